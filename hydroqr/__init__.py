@@ -1,0 +1,1 @@
+"""Probabilistic river forecasts by penalized function-on-function quantile regression."""

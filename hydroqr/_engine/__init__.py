@@ -1,0 +1,1 @@
+"""Fit, predict, backtest and score on labelled arrays, over dask."""

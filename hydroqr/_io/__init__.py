@@ -1,0 +1,1 @@
+"""Reading gauge records: files, curves, units and the catalog."""

@@ -1,0 +1,1 @@
+"""Forecasting methods on plain arrays, one gauge at a time."""

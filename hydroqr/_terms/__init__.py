@@ -1,0 +1,1 @@
+"""Terms: what a forecast may look at, cut from one gauge's record."""
