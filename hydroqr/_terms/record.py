@@ -1,0 +1,76 @@
+"""One gauge's data on an unbroken calendar, and the variables that a model reads from it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from hydroqr._core.types import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Source:
+    """A variable as a model reads it: the response, or one term."""
+
+    name: str
+    """The term's name in the model, as in ``beta_<name>``."""
+    variable: str
+    units: str | None = None
+    dim: str | None = None
+    """The dimension of the curve in the user's data; None for one value a day."""
+    grid: tuple[float, ...] = ()
+    grid_units: str | None = None
+    lag: int = 0
+    """0 is the day predicted, 1 the last day before issue."""
+    gauge: str | None = None
+    upstream: int | None = None
+    """Which of each gauge's upstream gauges this is, counted from 0."""
+
+    @property
+    def points(self) -> int:
+        return len(self.grid) or 1
+
+    @property
+    def model_dim(self) -> str:
+        """The dimension that holds this curve's grid in a model."""
+        return f"{self.dim}_{self.name}"
+
+
+@dataclass(frozen=True)
+class Record:
+    """One gauge's values, one row for every consecutive day; NaN where nothing was recorded.
+
+    An *origin* is the moment at which a forecast is issued, counted in steps of the response from the start of
+    the record. Origin ``d * points`` is the start of day ``d``, when all of day ``d - 1`` is known.
+    """
+
+    response: Floats
+    """(day, hour)."""
+    terms: Mapping[str, Floats]
+    """(day, point) by source name, not yet lagged. An upstream slot that this gauge does not fill is absent."""
+    first_day: int
+    """Days from 1970-01-01 to the first row."""
+    counts: Ints
+    """How often each day counts as a training target: 0 holds it out, and more than 1 repeats it."""
+
+    @property
+    def n_days(self) -> int:
+        return len(self.response)
+
+    @property
+    def points(self) -> int:
+        return int(self.response.shape[1])
+
+    def day_origins(self, lead_day: int) -> Ints:
+        """The origin from which each day of the record is forecast, ``lead_day`` days ahead."""
+        return (np.arange(self.n_days) - (lead_day - 1)) * self.points
+
+    def days(self, start: int, stop: int) -> Self:
+        """The rows from ``start`` up to ``stop``."""
+        start = max(start, 0)
+        terms = {name: values[start:stop] for name, values in self.terms.items()}
+        return type(self)(self.response[start:stop], terms, self.first_day + start, self.counts[start:stop])
+
+    def counted(self, counts: Ints) -> Self:
+        return replace(self, counts=counts)
