@@ -1,0 +1,1 @@
+"""The simulations and tables of Beyaztas, Shang and Saricam."""
