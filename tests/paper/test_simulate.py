@@ -41,7 +41,9 @@ def test_outliers_have_their_own_intercept_and_ignore_the_recorded_predictor():
     ds = simulate("I", n_days=8000, contamination=0.5)
     outliers = ds.isel(day=ds["outlier"])
     np.testing.assert_allclose(outliers["Y"].mean("day"), 4 * np.exp(-(ds["hour"] ** 2)), atol=0.2)
-    assert abs(xr.corr(outliers["X"], outliers["Y"], "day")).max() < 0.06
+    # Had the recorded X driven the outliers, this correlation would be 1; four standard errors are allowed.
+    driver = (outliers["X"] * np.sin(2 * np.pi * ds["s"])).sum("s")
+    assert abs(xr.corr(driver, outliers["Y"].isel(hour=6))) < 4 / np.sqrt(outliers.sizes["day"])
 
 
 @given(st.sampled_from(["I", "II", "III"]), st.integers(1, 60), st.floats(0, 0.9), st.integers(0, 2**32))
