@@ -1,0 +1,182 @@
+"""The design matrix as an operator, in coordinates that keep it well conditioned. It is never formed.
+
+Inside, features are centred and whitened and both bases are orthonormal on the grid. `coefs` is a vector in these
+coordinates, and `theta` one in the caller's. Arrays over the observations are (M, n), a row for each grid point.
+"""
+
+import threading
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+from scipy.linalg import qr
+
+from hydroqr._core.losses import Reals
+from hydroqr._core.types import Floats, Ints
+
+_RANK_TOLERANCE = 1e-12
+# Above this many numbers the row-wise products cost more memory than their speed is worth.
+_MAX_PRODUCTS = 2**24
+
+
+def _whiten(matrix: Floats, noise: float) -> tuple[Floats, Floats, Floats]:
+    """Orthonormal columns `matrix @ forward`, with `forward` and its inverse. Directions below `noise` become zero."""
+    size = matrix.shape[1]
+    if not size:
+        return matrix, np.eye(0), np.eye(0)
+    triangle = qr(matrix, mode="raw", check_finite=False)[1]
+    _, found, rotation = np.linalg.svd(triangle)
+    lengths = np.zeros(size)
+    lengths[: len(found)] = found
+    seen = lengths > noise
+    lengths[~seen] = 1.0
+    forward = rotation.T / lengths
+    return matrix @ (forward * seen), forward, rotation * lengths[:, None]
+
+
+@lru_cache(maxsize=16)
+def _pair_index(size: int) -> Ints:
+    """Where the product of columns a and b sits among the products of the upper triangle."""
+    index = np.empty((size, size), dtype=np.int64)
+    first, second = np.triu_indices(size)
+    index[first, second] = index[second, first] = np.arange(len(first))
+    return index
+
+
+class Design:
+    """The linear map from coefficients to `intercept_basis @ a + features @ B @ response_basis.T`."""
+
+    def __init__(self, features: Floats, intercept_basis: Floats, response_basis: Floats) -> None:
+        n, self.n_features = features.shape
+        self.n_intercept, self.n_response = intercept_basis.shape[1], response_basis.shape[1]
+        self.size = self.n_intercept + self.n_features * self.n_response
+
+        columns = np.ascontiguousarray(features.T)
+        means = columns.mean(axis=1)
+        # Scaling by the uncentred size puts every column's rounding error at the same level.
+        sizes = np.sqrt(np.einsum("ij,ij->i", columns, columns))
+        sizes[sizes == 0] = 1.0
+        white, forward, backward = _whiten(((columns - means[:, None]) / sizes[:, None]).T, _RANK_TOLERANCE)
+        self.rows = np.vstack([np.ones(n), white.T * n**0.5])
+        self._mix, self._unmix = forward / sizes[:, None] * n**0.5, backward * sizes / n**0.5
+
+        self.intercept, self._intercept_mix, self._intercept_unmix = _whiten(intercept_basis, _RANK_TOLERANCE)
+        self.basis, self._basis_mix, self._basis_unmix = _whiten(response_basis, _RANK_TOLERANCE)
+
+        # Centring moves the features' mean effect into the intercept, as far as the intercept's basis can hold it.
+        self._means = means @ self._mix
+        self._held = self.intercept.T @ self.basis
+        spill = self.basis - self.intercept @ self._held
+        self._spill = spill if np.abs(spill).max(initial=0) > _RANK_TOLERANCE else None
+        self._reset()
+
+    def _reset(self) -> None:
+        self._lock = threading.Lock()
+        self._cache: dict[tuple[str, np.dtype], Reals] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("_lock", "_cache")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._reset()
+
+    def _split(self, vector: Floats) -> tuple[Floats, Floats]:
+        return vector[: self.n_intercept], vector[self.n_intercept :].reshape(self.n_features, self.n_response)
+
+    def to_theta(self, coefs: Floats) -> Floats:
+        level, slopes = self._split(coefs)
+        level = self._intercept_mix @ (level - self._held @ (self._means @ slopes))
+        return np.concatenate([level, (self._mix @ slopes @ self._basis_mix.T).ravel()])
+
+    def to_coefs(self, theta: Floats) -> Floats:
+        level, slopes = self._split(theta)
+        slopes = self._unmix @ slopes @ self._basis_unmix.T
+        level = self._intercept_unmix @ level + self._held @ (self._means @ slopes)
+        return np.concatenate([level, slopes.ravel()])
+
+    def to_inner_form(self, matrix: Floats) -> Floats:
+        """The matrix of the same quadratic form in `coefs` as the symmetric `matrix` is in `theta`."""
+        for _ in range(2):
+            level = self._intercept_mix.T @ matrix[: self.n_intercept]
+            slopes = self._mix.T @ matrix[self.n_intercept :].reshape(self.n_features, self.n_response * self.size)
+            slopes = self._basis_mix.T @ slopes.reshape(self.n_features, self.n_response, self.size)
+            slopes -= self._means[:, None, None] * (self._held.T @ level)
+            matrix = np.concatenate([level, slopes.reshape(-1, self.size)]).T
+        return matrix
+
+    def pointwise(self, coefs: Floats) -> Floats:
+        """The regression coefficients of `rows` at each grid point, as (M, 1 + p)."""
+        level, slopes = self._split(coefs)
+        table = np.empty((len(self.basis), 1 + self.n_features))
+        table[:, 0] = self.intercept @ level
+        table[:, 1:] = self.basis @ slopes.T
+        if self._spill is not None:
+            table[:, 0] += self._spill @ (self._means @ slopes)
+        return table
+
+    def from_pointwise(self, table: Reals) -> Floats:
+        """The transpose of `pointwise`."""
+        slopes = table[:, 1:].T @ self.basis
+        if self._spill is not None:
+            slopes += np.outer(self._means, table[:, 0] @ self._spill)
+        return np.concatenate([table[:, 0] @ self.intercept, slopes.ravel()])
+
+    def apply(self, coefs: Floats, dtype: DTypeLike = np.float64) -> Reals:
+        """The design times `coefs`, as (M, n)."""
+        return self.pointwise(coefs).astype(dtype, copy=False) @ self._rows_as(dtype)
+
+    def adjoint(self, values: Reals) -> Floats:
+        """The transposed design times (M, n) values."""
+        return self.from_pointwise(values @ self._rows_as(values.dtype).T)
+
+    def hessian(self, weights: Reals) -> Floats:
+        """Dᵀ·diag(weights)·D for the design D, summed over the days in the precision of the (M, n) weights."""
+        width, n = self.rows.shape
+        if width * (width + 1) // 2 * n <= _MAX_PRODUCTS:
+            return self._assemble(self._products(weights.dtype) @ weights.T)
+        rows = self._rows_as(weights.dtype)
+        return self.from_moments(np.stack([(rooted := rows * root) @ rooted.T for root in np.sqrt(weights)]))
+
+    def from_moments(self, moments: Reals) -> Floats:
+        """The Hessian from each grid point's weighted second moments of `rows`, given as (M, 1 + p, 1 + p)."""
+        first, second = np.triu_indices(moments.shape[1])
+        return self._assemble(moments[:, first, second].T)
+
+    def _assemble(self, moments: Reals) -> Floats:
+        index, basis, split = _pair_index(1 + self.n_features), self.basis, self.n_intercept
+        points, p, k = len(basis), self.n_features, self.n_response
+        moments = moments.astype(float, copy=False)
+        hessian = np.empty((self.size, self.size))
+        blocks = (moments @ (basis[:, :, None] * basis[:, None, :]).reshape(points, k * k)).reshape(-1, k, k)
+        hessian[split:, split:].reshape(p, k, p, k)[...] = blocks[index[1:, 1:]].transpose(0, 2, 1, 3)
+        mixed = (moments[1 : 1 + p].T[:, :, None] * basis[:, None, :]).reshape(points, p * k)
+        if self._spill is not None:
+            spill = (self._means[:, None] * self._spill[:, None, :]).reshape(points, p * k)
+            weighted = moments[0][:, None] * spill
+            cross = spill.T @ (mixed + weighted / 2)
+            hessian[split:, split:] += cross + cross.T
+            mixed += weighted
+        hessian[:split, :split] = (self.intercept.T * moments[0]) @ self.intercept
+        hessian[:split, split:] = self.intercept.T @ mixed
+        hessian[split:, :split] = hessian[:split, split:].T
+        return hessian
+
+    def _rows_as(self, dtype: DTypeLike) -> Reals:
+        key = ("rows", np.dtype(dtype))
+        if key not in self._cache:
+            self._cache[key] = self.rows.astype(dtype, copy=False)
+        return self._cache[key]
+
+    def _products(self, dtype: DTypeLike) -> Reals:
+        key = ("products", np.dtype(dtype))
+        with self._lock:
+            if key not in self._cache:
+                rows = self._rows_as(dtype)
+                width, index = len(rows), _pair_index(len(rows))
+                products = np.empty((index[-1, -1] + 1, rows.shape[1]), dtype=dtype)
+                for first in range(width):
+                    np.multiply(rows[first], rows[first:], out=products[index[first, first] : index[first, -1] + 1])
+                self._cache[key] = products
+            return self._cache[key]

@@ -1,0 +1,30 @@
+"""A Cholesky factorization for Newton systems that may be singular."""
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotrs
+
+from hydroqr._core.types import FitError, Floats
+
+
+class Factor:
+    """Solves with `hessian + penalty`, plus the least ridge that makes it definite.
+
+    The ridge only shortens steps along directions that neither data nor penalty determine. It is no part of any
+    objective, so it does not move a solution.
+    """
+
+    def __init__(self, hessian: Floats, penalty: Floats, ridge: float = 1e-14) -> None:
+        data = hessian.diagonal()
+        scale = data + 1e-6 * (data.mean() or 1.0)
+        rounding = 1e-15 * np.abs(penalty.diagonal())
+        for attempt in range(9):
+            system = hessian + penalty
+            system.flat[:: len(system) + 1] += (ridge * scale + rounding) * 100.0**attempt
+            # The transpose is the same matrix, in the order that LAPACK can overwrite.
+            self._lower, failed = dpotrf(system.T, lower=True, overwrite_a=True, clean=False)
+            if not failed and np.isfinite(self._lower.diagonal()).all():
+                return
+        raise FitError("The fit's equations overflowed; rescale the data, or use a smaller penalty.")
+
+    def solve(self, right: Floats) -> Floats:
+        return dpotrs(self._lower, right, lower=True)[0]

@@ -1,0 +1,114 @@
+"""Penalized quantile and least-squares fits of a `Problem`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydroqr._core.interior import minimize_exact
+from hydroqr._core.linalg import Factor
+from hydroqr._core.losses import check_loss, kernel_named
+from hydroqr._core.newton import minimize_smoothed
+from hydroqr._core.problem import Problem
+from hydroqr._core.types import Floats
+
+TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True)
+class Solution:
+    theta: Floats
+    objective: float
+    converged: bool
+    iterations: int
+
+
+def solve(
+    problem: Problem,
+    tau: float,
+    penalty: Floats,
+    *,
+    gamma: float,
+    smoothing: str = "logistic",
+    start: Floats | None = None,
+    tolerance: float = TOLERANCE,
+) -> Solution:
+    """Minimize Σ w·ρ(residual) + ½·θᵀ·penalty·θ.
+
+    Parameters
+    ----------
+    problem : Problem
+    tau : float
+        The quantile level.
+    penalty : (size, size) array
+        Symmetric and positive semi-definite.
+    gamma : float
+        The bandwidth that smooths the check loss, in the response's units; 0 is the exact loss.
+    smoothing : {"logistic", "gaussian", "epanechnikov"}
+    start : array, optional
+        A `theta` near the solution.
+    tolerance : float
+        How far the objective may be above its minimum, as a share of it.
+    """
+    if not 0 < tau < 1:
+        raise ValueError(f"A quantile level must lie strictly between 0 and 1; got {tau}.")
+    if not 0 <= gamma < np.inf:
+        raise ValueError(f"gamma must be a finite number, 0 or more; got {gamma}.")
+    tau, gamma, kernel, design = float(tau), float(gamma), kernel_named(smoothing), problem.design
+    inner = _inner_penalty(problem, penalty)
+    if start is None:
+        coefs = _least_squares(problem, inner * _spread(problem))
+    elif np.shape(start) == (problem.size,) and np.isfinite(start).all():
+        coefs = design.to_coefs(np.asarray(start, dtype=float))
+    else:
+        raise ValueError(f"The start must be {problem.size} finite coefficients; leave it out for a cold start.")
+    if gamma > 0:
+        coefs, converged, iterations = minimize_smoothed(
+            problem, tau, inner, gamma, kernel, coefs, tolerance, start is not None
+        )
+    else:
+        coefs, converged, iterations = minimize_exact(problem, tau, inner, coefs, tolerance)
+    loss = problem.weighted(check_loss(problem.values - design.apply(coefs), tau, gamma, smoothing)).sum()
+    return Solution(design.to_theta(coefs), float(loss + max(coefs @ inner @ coefs, 0) / 2), converged, iterations)
+
+
+def least_squares(problem: Problem, penalty: Floats) -> Floats:
+    """The `theta` that minimizes ½·Σ w·residual² + ½·θᵀ·penalty·θ."""
+    return problem.design.to_theta(_least_squares(problem, _inner_penalty(problem, penalty)))
+
+
+def effective_df(
+    problem: Problem,
+    penalty: Floats,
+    theta: Floats | None = None,
+    *,
+    gamma: float = 0.0,
+    smoothing: str = "logistic",
+) -> float:
+    """The trace of the hat matrix: of the quantile fit `theta` smoothed by `gamma`, or without one of least squares."""
+    curvature = np.ones_like(problem.values)
+    if theta is not None:
+        if not gamma > 0:
+            raise ValueError("The exact check loss has no curvature; give a gamma above 0 to measure it with.")
+        kernel, x = kernel_named(smoothing), (problem.values - problem.fitted(theta).T) / gamma
+        curvature = kernel.curvature(x, kernel.sign(x)) / (2 * gamma)
+    hessian = problem.design.hessian(problem.weighted(curvature))
+    return float(np.trace(Factor(hessian, _inner_penalty(problem, penalty)).solve(hessian)))
+
+
+def _inner_penalty(problem: Problem, penalty: Floats) -> Floats:
+    matrix = np.asarray(penalty, dtype=float)
+    if matrix.shape != (problem.size, problem.size) or not np.isfinite(matrix).all() or matrix.diagonal().min() < 0:
+        raise ValueError(f"The penalty must be a finite positive semi-definite matrix of size {problem.size}.")
+    return problem.design.to_inner_form(matrix)
+
+
+def _least_squares(problem: Problem, inner: Floats) -> Floats:
+    design = problem.design
+    factor = Factor(design.hessian(problem.weighted(np.ones_like(problem.values))), inner)
+    return factor.solve(design.adjoint(problem.weighted(problem.values)))
+
+
+def _spread(problem: Problem) -> float:
+    """The response's mean absolute deviation, which puts a squared loss on the scale of the check loss."""
+    centre = problem.weighted(problem.values).sum() / problem.total_weight
+    return float(problem.weighted(np.abs(problem.values - centre)).sum() / problem.total_weight)
