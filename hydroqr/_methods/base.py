@@ -101,6 +101,10 @@ class Method(ABC):
     def predict(self, fitted: Fitted, record: Record, origins: Ints) -> Floats:
         """(quantile, origin, hour), NaN where inputs are missing. The caller sorts the quantiles."""
 
+    def curve_widening(self, fitted: Fitted, origins: Ints) -> tuple[Floats, Floats]:
+        """The factor and margin, each (quantile, origin or 1), that turn calibrated bands into whole-curve ones."""
+        return fitted["curve_factor"][:, None], fitted["curve_margin"][:, None]
+
     def fit(self, record: Record, previous: Fitted | None = None) -> Fitted:
         """Run every stage here and now."""
         state = self.prepare(record, previous)

@@ -53,6 +53,7 @@ class Record:
     """Days from 1970-01-01 to the first row."""
     counts: Ints
     """How often each day counts as a training target: 0 holds it out, and more than 1 repeats it."""
+    year_length: float = 365.2425
 
     @property
     def n_days(self) -> int:
@@ -70,7 +71,8 @@ class Record:
         """The rows from ``start`` up to ``stop``."""
         start = max(start, 0)
         terms = {name: values[start:stop] for name, values in self.terms.items()}
-        return type(self)(self.response[start:stop], terms, self.first_day + start, self.counts[start:stop])
+        rows = slice(start, stop)
+        return type(self)(self.response[rows], terms, self.first_day + start, self.counts[rows], self.year_length)
 
     def counted(self, counts: Ints) -> Self:
         return replace(self, counts=counts)

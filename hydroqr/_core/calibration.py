@@ -1,0 +1,97 @@
+"""Conformal corrections that make quantiles cover what they claim.
+
+Forecasts are (quantile, day, hour) with increasing levels, and observations (day, hour).
+"""
+
+import numpy as np
+
+from hydroqr._core.types import Floats, Ints
+
+POOLED_SHARE = 1 / 12
+"""Each lead borrows the errors of leads within this share of a day: two hours to each side."""
+ADAPTATION_RATE = 0.01
+"""How far one miss moves a quantile, as a share of the outermost band's width."""
+ADAPTATION_LIMIT = 1.0
+
+
+def block_folds(days: Ints, n_folds: int) -> Ints:
+    """Deal runs of consecutive days to folds in turn, so that each fold sees every season and whole floods."""
+    distinct, place = np.unique(days, return_inverse=True)
+    run = int(np.clip(len(distinct) // (4 * n_folds), 1, 30))
+    return place // run % n_folds
+
+
+def lead_shifts(errors: Floats, levels: Floats) -> Floats:
+    """(quantile, hour): what to add so that the share ``level`` of held-out errors lies below zero."""
+    hours = errors.shape[2]
+    reach = round(hours * POOLED_SHARE)
+    shifts = np.zeros((len(levels), hours))
+    for hour in range(hours):
+        # Errors grow fastest over the first leads, so those borrow least.
+        near = min(reach, hour)
+        for row, level in enumerate(levels):
+            pooled = errors[row, :, hour - near : hour + near + 1]
+            known = ~np.isnan(pooled)
+            if days := int(known.any(axis=1).sum()):
+                shifts[row, hour] = np.quantile(pooled[known], _conformal_level(level, days))
+    return shifts
+
+
+def _conformal_level(level: float, days: int) -> float:
+    """The level moved outward by what a sample of this size needs in order to cover a new day."""
+    return float(np.clip(0.5 + (level - 0.5) * (days + 1) / max(days - 1, 1), 0, 1))
+
+
+def mirrored(levels: Floats) -> bool:
+    """Whether the levels pair off into central bands."""
+    return len(levels) > 1 and bool(np.allclose(levels, 1 - levels[::-1]))
+
+
+def curve_widening(forecast: Floats, observed: Floats, levels: Floats) -> tuple[Floats, Floats]:
+    """A factor on each band's width, and a margin, that take whole held-out curves in at the band's rate."""
+    factor, margin = np.zeros(len(levels)), np.zeros(len(levels))
+    for low, level in enumerate(levels):
+        high = int(np.abs(levels - (1 - level)).argmin())
+        if low >= high or not np.isclose(levels[high], 1 - level):
+            continue
+        width = forecast[high] - forecast[low]
+        outside = np.maximum(forecast[low] - observed, observed - forecast[high])
+        scored = ~np.isnan(outside).all(axis=1)
+        if not (width > 0).any() or not scored.any():
+            continue
+        # Without a least width, a band that has closed on a dry river could never open.
+        least = 0.05 * np.median(width[width > 0])
+        worst = np.nanmax((outside / (width + least))[scored], axis=1)
+        needed = np.quantile(worst, min((1 - 2 * level) * (1 + 1 / len(worst)), 1), method="inverted_cdf")
+        factor[[low, high]] = max(needed, 0)
+        margin[[low, high]] = max(needed, 0) * least
+    return factor, margin
+
+
+def widen(forecast: Floats, levels: Floats, factor: Floats, margin: Floats) -> Floats:
+    """Apply `curve_widening` to mirrored levels; ``factor`` and ``margin`` are (quantile, day or 1)."""
+    outward = np.abs(forecast - forecast[::-1]) * factor[..., None] + margin[..., None]
+    return np.sort(forecast + np.sign(levels - 0.5)[:, None, None] * outward, axis=0)
+
+
+def adapt_online(forecast: Floats, observed: Floats, levels: Floats, floors: Floats, *, delay: int) -> Floats:
+    """Steer each level and lead by its own past misses: quantile tracking, in units of the band's width.
+
+    Day ``d`` learns from days up to ``d - delay``, the last that are over when it is issued.
+    """
+    adapted = np.empty_like(forecast)
+    steer = np.zeros((len(levels), forecast.shape[2]))
+    widths = forecast[-1] - forecast[0]
+    typical_error = np.zeros(forecast.shape[2])
+    # A miss of an outer level is rare, and must count for more than one of the median.
+    rate = ADAPTATION_RATE * (1 - 4 * levels * (1 - levels)).clip(0.1)[:, None]
+    for day in range(forecast.shape[1]):
+        if (past := day - delay) >= 0:
+            error = observed[past] - adapted[:, past]
+            pull = np.where(error > 0, levels[:, None], 0) + np.where(error < 0, levels[:, None] - 1, 0)
+            steer = np.clip(steer + rate * pull * (widths[past] > 0), -ADAPTATION_LIMIT, ADAPTATION_LIMIT)
+            typical_error += 0.05 * np.nan_to_num(np.abs(error[0]) - typical_error)
+        if len(levels) == 1:
+            widths[day] = 4 * typical_error
+        adapted[:, day] = np.maximum(np.sort(forecast[:, day] + steer * widths[day], axis=0), floors[day])
+    return adapted

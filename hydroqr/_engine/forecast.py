@@ -1,0 +1,159 @@
+"""Forecast what follows each gauge's latest reading."""
+
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import dask
+import numpy as np
+import xarray as xr
+
+from hydroqr._core.types import FitError, Floats, Ints
+from hydroqr._engine.graph import OK, STATUS_DTYPE, Output, run_cases
+from hydroqr._engine.matching import fits_of, match, model_status
+from hydroqr._engine.model import KEPT_ATTRS, open_model, shared_coords
+from hydroqr._engine.network import RESPONSE, Network, Reader
+from hydroqr._engine.plans import Call, Case
+from hydroqr._engine.predict import label_forecast
+from hydroqr._engine.times import Clock, require_any_hour, steps_of, time_coords
+from hydroqr._methods.bands import check_band, issue
+from hydroqr._methods.base import Method
+from hydroqr._terms.windows import gap_steps
+
+STALE = "stale"
+
+
+def forecast(model: xr.Dataset, ds: xr.Dataset, *, band: str, issue_time: Any) -> xr.Dataset:
+    opened = open_model(model)
+    spec, methods = opened.spec, opened.methods
+    check_band(methods[0], band)
+    network = match(opened, ds, ordered=True)
+    clock = Clock.of(network.calendar, spec.response)
+    fixed = _fixed_origin(methods[0], network, clock, issue_time)
+    lazy = any(map(dask.is_dask_collection, network.arrays.values()))
+    origins = np.array([fixed]) if fixed is not None else _expected_origins(methods, network, clock, ds)
+    rows = np.unique(_spans(methods, origins) // spec.response.points)
+
+    plan = _Forecast(network.reader, methods, clock, band, fixed, int(origins.max()), rows)
+    outputs = {
+        "values": Output((len(spec.options.quantiles), len(rows), spec.response.points)),
+        "status": Output((), STATUS_DTYPE),
+        "issued": Output((), "datetime64[ns]"),
+    }
+    arrays = run_cases(network, plan, outputs, "forecast")
+    if not lazy and (stale := int(np.char.startswith(arrays["status"], STALE).sum())):
+        message = f"{stale} of {network.n_cases} gauges are stale: their forecasts start at their own last reading."
+        warnings.warn(f"{message} See 'status'.", stacklevel=3)
+
+    coords = shared_coords(spec, []) | {spec.day_dim: xr.Variable(spec.day_dim, network.calendar.labels(rows))}
+    if clock:
+        valid = xr.Variable((spec.day_dim, spec.response.dim), clock.time_of(steps_of(rows, spec.response.points)))
+        coords |= time_coords(valid, xr.Variable(tuple(network.sizes), arrays["issued"]))
+    described = {key: model.attrs[f"response_{key}"] for key in KEPT_ATTRS if f"response_{key}" in model.attrs}
+    return label_forecast(spec, network, arrays, (), coords, ds, described).assign_attrs(band=band)
+
+
+@dataclass(frozen=True)
+class _Forecast:
+    reader: Reader
+    methods: Sequence[Method]
+    clock: Clock | None
+    band: str
+    fixed_origin: int | None
+    newest_origin: int
+    rows: Ints
+    """The days of the result."""
+
+    def __call__(self, call: Call, case: Any) -> Any:
+        return call(self.forecast, case)
+
+    def forecast(self, case: Case) -> dict[str, Any]:
+        fits, record = fits_of(case), self.reader(case)
+        origin = _latest_origin(self.methods[0], record.response) if self.fixed_origin is None else self.fixed_origin
+        if origin is None:
+            raise FitError(
+                f"{self.reader.spec.response.variable!r} has no readings. Check the period that you selected"
+            )
+        origins = np.array([origin])
+        spans = [
+            issue(m, fitted, record, origins, self.band)[:, 0] for m, fitted in zip(self.methods, fits, strict=True)
+        ]
+        values = np.concatenate(spans, axis=1)
+        if np.isnan(values).all():
+            raise FitError(self._missing_inputs(origin))
+
+        steps, wanted = _spans(self.methods, origins).ravel(), steps_of(self.rows, record.points).ravel()
+        shown = np.isin(steps, wanted)
+        placed = np.full((len(values), len(wanted)), np.nan)
+        placed[:, np.searchsorted(wanted, steps[shown])] = values[:, shown]
+        result = {"values": placed.reshape(len(values), len(self.rows), -1), "status": model_status(fits)}
+        if self.newest_origin - origin >= record.points:
+            result["status"] = f"{STALE}: the last reading is at {self._moment(origin)}"
+        elif not shown.all() and result["status"] == OK:
+            result["status"] = f"cut: the last reading is at {self._moment(origin)}; load the data for all that follows"
+        return result | ({"issued": self.clock.time_of(np.array(origin - 1))} if self.clock else {})
+
+    def _moment(self, origin: int) -> str:
+        return str(self.clock.time_of(np.array(origin - 1)))[:16] if self.clock else f"step {origin - 1}"
+
+    def _missing_inputs(self, origin: int) -> str:
+        same_day = [term.variable for term in self.reader.spec.terms if term.lag == 0]
+        advice = (
+            f"The data must hold {same_day[0]!r} for the days forecast" if same_day else "Try an earlier issue_time"
+        )
+        return f"its inputs are missing around {self._moment(origin)}, beyond what max_gap fills. {advice}"
+
+
+def _spans(methods: Sequence[Method], origins: Ints) -> Ints:
+    """(origin, lead day, point): the steps that forecasts from these origins cover."""
+    return origins[:, None, None] + steps_of(
+        np.array([method.lead_day - 1 for method in methods]), len(methods[0].grid)
+    )
+
+
+def _latest_origin(method: Method, response: Floats) -> int | None:
+    known = np.flatnonzero(~np.isnan(response).ravel())
+    return _usable_origin(method, int(known[-1]) + 1) if len(known) else None
+
+
+def _usable_origin(method: Method, origin: int) -> int:
+    """A model of whole days starts from the end of the last day that is whole or can be filled."""
+    points = len(method.grid)
+    return origin if method.any_hour else (origin + gap_steps(method.options.max_gap, points)) // points * points
+
+
+def _fixed_origin(method: Method, network: Network, clock: Clock | None, issue_time: Any) -> int | None:
+    """The origin of all gauges, where it does not come from each one's readings."""
+    if issue_time is not None:
+        if clock is None:
+            raise ValueError("issue_time needs dates as days and a grid in hours. Cut the data with isel instead.")
+        origin = clock.origin_after(issue_time)
+        require_any_hour(method, origin % len(method.grid))
+        return origin
+    if RESPONSE in network.arrays:
+        return None
+    if any(term.lag == 0 for term in method.spec.terms):
+        raise ValueError(
+            f"The data has no {method.spec.response.variable!r} to tell where the record ends. "
+            "Use predict for the days of the data, or give issue_time."
+        )
+    return network.calendar.rows.n_days * len(method.grid)
+
+
+def _expected_origins(methods: Sequence[Method], network: Network, clock: Clock | None, ds: xr.Dataset) -> Ints:
+    """The origins that settle which days the result has. Chunked data is not read, so its labels must tell."""
+    method, rows = methods[0], network.calendar.rows
+    end = rows.n_days * len(method.grid)
+    response = network.arrays[RESPONSE]
+    if not dask.is_dask_collection(response):
+        latest = (_latest_origin(method, rows.spread(values)) for values in response)
+        return np.unique([origin for origin in latest if origin is not None] or [end])
+    if any(term.lag == 0 for term in method.spec.terms):
+        return np.array([end - methods[-1].lead_day * len(method.grid)])
+    with suppress(KeyError, ValueError):
+        stated = clock.origin_after(ds.attrs["time_coverage_end"]) if clock else end
+        if end - len(method.grid) < stated < end:
+            return np.array([_usable_origin(method, stated)])
+    return np.array([end])

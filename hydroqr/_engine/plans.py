@@ -1,0 +1,63 @@
+"""Describe one case's work once, to be run in a single task or spread over many."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+
+from hydroqr._core.types import FitError
+from hydroqr._engine.threads import one_blas_thread
+from hydroqr._methods.base import Method
+
+Case = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Stands in for every later result of a case that cannot go on."""
+
+    reason: str
+
+
+class Call(Protocol):
+    """Applies a function now, or makes a task of it. Arguments are earlier results or lists of them."""
+
+    def __call__(self, function: Callable[..., Any], *results: Any) -> Any: ...
+
+
+Plan = Callable[[Call, Any], Any]
+"""(call, the case's arrays) to a mapping of output arrays. It passes results on and never looks into them."""
+
+
+def attempt(function: Callable[..., Any], *results: Any) -> Any:
+    """The `Call` that runs at once."""
+    for result in results:
+        for item in result if isinstance(result, list) else [result]:
+            if isinstance(item, Failure):
+                return item
+    try:
+        with one_blas_thread():
+            return function(*results)
+    except FitError as error:
+        return Failure(str(error))
+    except np.linalg.LinAlgError as error:
+        return Failure(f"the linear algebra failed ({error}). Check the record for absurd values")
+
+
+def plan_fit(call: Call, method: Method, record: Any) -> Any:
+    """`Method.fit`, with each job a call of its own."""
+    state = call(partial(_prepare, method), record)
+    for stage in method.stages():
+        results = [call(partial(_run, stage.run, job), state) for job in stage.jobs]
+        state = call(stage.merge, state, results)
+    return state
+
+
+def _prepare(method: Method, record: Any) -> Any:
+    return method.prepare(record, None)
+
+
+def _run(run: Callable[[Any, Any], Any], job: Any, state: Any) -> Any:
+    return run(state, job)

@@ -1,0 +1,20 @@
+"""The methods that ``method=`` names."""
+
+from hydroqr._methods.base import Method
+from hydroqr._methods.calibrated import Calibrated
+from hydroqr._methods.persistence import Persistence
+from hydroqr._methods.spec import Spec
+
+METHODS: dict[str, type[Method]] = {
+    "persistence": Persistence,
+}
+
+
+def make_method(spec: Spec, lead_day: int = 1) -> Method:
+    name = spec.options.method
+    if name not in METHODS:
+        raise ValueError(f"There is no method {name!r}. Choose from: {', '.join(map(repr, METHODS))}.")
+    if spec.history:
+        raise ValueError(f"History() needs method='pflqr'. With {name!r}, use Lag({spec.response.variable!r}).")
+    method = METHODS[name](spec, lead_day)
+    return Calibrated(method) if spec.options.calibrate else method
