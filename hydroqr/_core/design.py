@@ -97,14 +97,20 @@ class Design:
         return np.concatenate([level, slopes.ravel()])
 
     def to_inner_form(self, matrix: Floats) -> Floats:
-        """The matrix of the same quadratic form in `coefs` as the symmetric `matrix` is in `theta`."""
+        """The matrix of the same quadratic form in `coefs` as the semi-definite `matrix` is in `theta`."""
+        # Rounding can leave a flat direction sloping down for ever, so the diagonal is raised by that much.
+        level, slopes = self._split(matrix.diagonal())
+        level, slopes = level @ self._intercept_mix**2, self._mix.T**2 @ slopes @ self._basis_mix**2
+        slopes += np.outer(self._means**2, level @ self._held**2)
+        rounding = 2e-15 * np.concatenate([level, slopes.ravel()])
         for _ in range(2):
             level = self._intercept_mix.T @ matrix[: self.n_intercept]
             slopes = self._mix.T @ matrix[self.n_intercept :].reshape(self.n_features, self.n_response * self.size)
             slopes = self._basis_mix.T @ slopes.reshape(self.n_features, self.n_response, self.size)
             slopes -= self._means[:, None, None] * (self._held.T @ level)
             matrix = np.concatenate([level, slopes.reshape(-1, self.size)]).T
-        return matrix
+        matrix.flat[:: self.size + 1] += rounding
+        return matrix.T
 
     def pointwise(self, coefs: Floats) -> Floats:
         """The regression coefficients of `rows` at each grid point, as (M, 1 + p)."""

@@ -16,10 +16,10 @@ class Factor:
     def __init__(self, hessian: Floats, penalty: Floats, ridge: float = 1e-14) -> None:
         data = hessian.diagonal()
         scale = data + 1e-6 * (data.mean() or 1.0)
-        rounding = 1e-15 * np.abs(penalty.diagonal())
-        for attempt in range(9):
+        for attempt in range(16):
             system = hessian + penalty
-            system.flat[:: len(system) + 1] += (ridge * scale + rounding) * 100.0**attempt
+            self._ridge = ridge * scale * 100.0**attempt
+            system.flat[:: len(system) + 1] += self._ridge
             # The transpose is the same matrix, in the order that LAPACK can overwrite.
             self._lower, failed = dpotrf(system.T, lower=True, overwrite_a=True, clean=False)
             if not failed and np.isfinite(self._lower.diagonal()).all():
@@ -28,3 +28,7 @@ class Factor:
 
     def solve(self, right: Floats) -> Floats:
         return dpotrs(self._lower, right, lower=True)[0]
+
+    def damping(self, step: Floats) -> float:
+        """The ridge's part of the quadratic form at `step`."""
+        return float(self._ridge @ step**2)

@@ -69,6 +69,8 @@ class Problem:
         self.total_weight = float(self.values.size if self.weights is None else self.weights.sum())
         if self.total_weight == 0:
             raise FitError("The response has no value to fit: all are missing or have zero weight.")
+        # The mean size of a value, which sets the level of rounding error.
+        self.magnitude = float(self.weighted(np.abs(self.values)).sum()) / self.total_weight
 
     @property
     def size(self) -> int:

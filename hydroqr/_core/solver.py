@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydroqr._core.interior import minimize_exact
 from hydroqr._core.linalg import Factor
 from hydroqr._core.losses import check_loss, kernel_named
-from hydroqr._core.newton import minimize_smoothed
+from hydroqr._core.newton import minimize
 from hydroqr._core.problem import Problem
 from hydroqr._core.types import Floats
 
@@ -61,14 +60,11 @@ def solve(
         coefs = design.to_coefs(np.asarray(start, dtype=float))
     else:
         raise ValueError(f"The start must be {problem.size} finite coefficients; leave it out for a cold start.")
-    if gamma > 0:
-        coefs, converged, iterations = minimize_smoothed(
-            problem, tau, inner, gamma, kernel, coefs, tolerance, start is not None
-        )
-    else:
-        coefs, converged, iterations = minimize_exact(problem, tau, inner, coefs, tolerance)
+    coefs, converged, iterations = minimize(problem, tau, inner, gamma, kernel, coefs, tolerance, start is not None)
     loss = problem.weighted(check_loss(problem.values - design.apply(coefs), tau, gamma, smoothing)).sum()
-    return Solution(design.to_theta(coefs), float(loss + max(coefs @ inner @ coefs, 0) / 2), converged, iterations)
+    return Solution(
+        design.to_theta(coefs), float(loss + max(float(coefs @ inner @ coefs), 0) / 2), converged, iterations
+    )
 
 
 def least_squares(problem: Problem, penalty: Floats) -> Floats:
