@@ -103,14 +103,18 @@ class Design:
         level, slopes = level @ self._intercept_mix**2, self._mix.T**2 @ slopes @ self._basis_mix**2
         slopes += np.outer(self._means**2, level @ self._held**2)
         rounding = 2e-15 * np.concatenate([level, slopes.ravel()])
-        for _ in range(2):
-            level = self._intercept_mix.T @ matrix[: self.n_intercept]
-            slopes = self._mix.T @ matrix[self.n_intercept :].reshape(self.n_features, self.n_response * self.size)
-            slopes = self._basis_mix.T @ slopes.reshape(self.n_features, self.n_response, self.size)
-            slopes -= self._means[:, None, None] * (self._held.T @ level)
-            matrix = np.concatenate([level, slopes.reshape(-1, self.size)]).T
-        matrix.flat[:: self.size + 1] += rounding
-        return matrix.T
+        inner = self.to_inner_gradients(self.to_inner_gradients(matrix).T)
+        inner.flat[:: self.size + 1] += rounding
+        return inner
+
+    def to_inner_gradients(self, columns: Floats) -> Floats:
+        """Gradients in `theta`, one to a column, as gradients in `coefs`."""
+        count = columns.shape[1]
+        level = self._intercept_mix.T @ columns[: self.n_intercept]
+        slopes = self._mix.T @ columns[self.n_intercept :].reshape(self.n_features, self.n_response * count)
+        slopes = self._basis_mix.T @ slopes.reshape(self.n_features, self.n_response, count)
+        slopes -= self._means[:, None, None] * (self._held.T @ level)
+        return np.concatenate([level, slopes.reshape(self.size - self.n_intercept, count)])
 
     def pointwise(self, coefs: Floats) -> Floats:
         """The regression coefficients of `rows` at each grid point, as (M, 1 + p)."""
@@ -136,6 +140,18 @@ class Design:
     def adjoint(self, values: Reals) -> Floats:
         """The transposed design times (M, n) values."""
         return self.from_pointwise(values @ self._rows_as(values.dtype).T)
+
+    def block_adjoints(self, values: Floats, length: int) -> Floats:
+        """`adjoint` over each run of `length` days apart, as (runs, size)."""
+        padding = ((0, 0), (0, -values.shape[1] % length))
+        runs = -(-values.shape[1] // length)
+        rows = np.pad(self.rows[1:], padding).reshape(self.n_features, runs, length).transpose(1, 0, 2)
+        values = np.pad(values, padding)
+        slopes = rows @ (values.T @ self.basis).reshape(runs, length, self.n_response)
+        totals = values.reshape(-1, runs, length).sum(axis=2).T
+        if self._spill is not None:
+            slopes += self._means[:, None] * (totals @ self._spill)[:, None, :]
+        return np.hstack([totals @ self.intercept, slopes.reshape(runs, -1)])
 
     def hessian(self, weights: Reals) -> Floats:
         """Dᵀ·diag(weights)·D for the design D, summed over the days in the precision of the (M, n) weights."""

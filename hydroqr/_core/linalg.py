@@ -1,7 +1,7 @@
 """A Cholesky factorization for Newton systems that may be singular."""
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotrs
+from scipy.linalg.lapack import dpotrf, dpotri, dpotrs
 
 from hydroqr._core.types import FitError, Floats
 
@@ -32,3 +32,7 @@ class Factor:
     def damping(self, step: Floats) -> float:
         """The ridge's part of the quadratic form at `step`."""
         return float(self._ridge @ step**2)
+
+    def inverse(self) -> Floats:
+        lower = np.tril(dpotri(self._lower, lower=True)[0])
+        return lower + np.tril(lower, -1).T

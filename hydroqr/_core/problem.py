@@ -77,6 +77,12 @@ class Problem:
         """The length of `theta`."""
         return self.design.size
 
+    @property
+    def spread(self) -> float:
+        """The response's mean absolute deviation."""
+        centre = self.weighted(self.values).sum() / self.total_weight
+        return float(self.weighted(np.abs(self.values - centre)).sum() / self.total_weight)
+
     def reweighted(self, weights: ArrayLike | None) -> "Problem":
         """The same data and caches, with `weights` in place of the present ones. Missing values stay at zero."""
         other = copy.copy(self)

@@ -55,7 +55,7 @@ def solve(
     tau, gamma, kernel, design = float(tau), float(gamma), kernel_named(smoothing), problem.design
     inner = _inner_penalty(problem, penalty)
     if start is None:
-        coefs = _least_squares(problem, inner * _spread(problem))
+        coefs = _least_squares(problem, inner * problem.spread)
     elif np.shape(start) == (problem.size,) and np.isfinite(start).all():
         coefs = design.to_coefs(np.asarray(start, dtype=float))
     else:
@@ -102,9 +102,3 @@ def _least_squares(problem: Problem, inner: Floats) -> Floats:
     design = problem.design
     factor = Factor(design.hessian(problem.weighted(np.ones_like(problem.values))), inner)
     return factor.solve(design.adjoint(problem.weighted(problem.values)))
-
-
-def _spread(problem: Problem) -> float:
-    """The response's mean absolute deviation, which puts a squared loss on the scale of the check loss."""
-    centre = problem.weighted(problem.values).sum() / problem.total_weight
-    return float(problem.weighted(np.abs(problem.values - centre)).sum() / problem.total_weight)

@@ -2,10 +2,12 @@
 
 from hydroqr._methods.base import Method
 from hydroqr._methods.calibrated import Calibrated
+from hydroqr._methods.penalized import Penalized
 from hydroqr._methods.persistence import Persistence
 from hydroqr._methods.spec import Spec
 
 METHODS: dict[str, type[Method]] = {
+    "pflqr": Penalized,
     "persistence": Persistence,
 }
 

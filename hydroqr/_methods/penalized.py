@@ -1,0 +1,262 @@
+"""The default method for plain terms: the penalized quantile fit, converged, with its smoothing chosen from the data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hydroqr._core.losses import kernel_named
+from hydroqr._core.problem import Problem
+from hydroqr._core.selection import SEARCH_TOLERANCE, Choice, Criterion, choose, mean_loss, natural_lambdas
+from hydroqr._core.solver import solve
+from hydroqr._core.splines import SplineModel, default_size
+from hydroqr._core.trimming import trim_days
+from hydroqr._core.types import Bools, Floats
+from hydroqr._methods.base import Axis, Field, Fitted, Stage
+from hydroqr._methods.linear import MIN_DAYS, LinearMethod, Sample, require_days
+from hydroqr._methods.spec import Spec
+from hydroqr._terms.record import Record
+
+# With penalty="auto", the multiples of the first estimates of λ1 and of every λ2 that are fitted and compared.
+AUTO_GRID = ((0.1, 1.0, 10.0), (0.1, 10**-0.5, 1.0, 10**0.5, 10.0))
+# Beyond this multiple of its natural size, a λ leaves only straight lines, and more would add only rounding error.
+STIFFEST = 1e11
+
+
+class _Pilot(NamedTuple):
+    choice: Choice
+    criterion: Criterion
+
+
+@dataclass(frozen=True)
+class _State:
+    sample: Sample
+    model: SplineModel
+    problem: Problem
+    """The model's, without the trimmed days."""
+    kept: Bools
+    settled: bool = True
+    previous: Fitted | None = None
+    pilots: Sequence[_Pilot] = ()
+    rows: Sequence[Sequence[tuple[float, Floats]]] = ()
+    """For each quantile and λ1, the criterion and the fit at each λ2."""
+
+
+class Penalized(LinearMethod):
+    def __init__(self, spec: Spec, lead_day: int = 1) -> None:
+        super().__init__(spec, lead_day)
+        options = self.options
+        kernel_named(options.smoothing)
+        self._trim = 0.0 if options.trim == "auto" else options.trim
+        self._candidates = AUTO_GRID if options.penalty == "auto" else options.penalty
+        self._searches = options.penalty == "auto" or any(len(values) > 1 for values in self._candidates)
+        curves = [spec.response, spec.response, *spec.terms]
+        if options.n_basis == "auto":
+            sizes = [default_size(curve.points) for curve in curves]
+        else:
+            sizes = [*options.n_basis[:2], *[options.n_basis[2]] * len(spec.terms)]
+        sizes = [size if curve.points > 1 else 1 for size, curve in zip(sizes, curves, strict=True)]
+        self._intercept_size, self._response_size = sizes[:2]
+        self._term_sizes = {term.name: size for term, size in zip(spec.terms, sizes[2:], strict=True)}
+
+    def axes(self) -> dict[str, Axis]:
+        axes = {
+            "alpha_spline": Axis(np.arange(self._intercept_size), "B-spline of the intercept"),
+            "response_spline": Axis(np.arange(self._response_size), "B-spline over the response's grid"),
+        }
+        for term in self.spec.terms:
+            if term.grid:
+                size = self._term_sizes[term.name]
+                axes[f"spline_{term.name}"] = Axis(np.arange(size), f"B-spline over the grid of {term.name}")
+        if self._searches:
+            label = "λ{} over its first estimate" if self.options.penalty == "auto" else "candidate for λ{}"
+            for number, values in enumerate(self._candidates, start=1):
+                axes[f"lambda{number}_grid"] = Axis(values, label.format(number))
+        return super().axes() | axes
+
+    def fields(self) -> dict[str, Field]:
+        units, each = self.spec.response.units, ("quantile",)
+        fields = super().fields()
+        fields["alpha_coefficients"] = Field((*each, "alpha_spline"), "spline coefficients of alpha", (units,))
+        fields["lambda1"] = Field(each, "smoothing parameter of alpha")
+        for term in self.spec.terms:
+            beta = f"beta_{term.name}"
+            dims = (*each, "response_spline", *([f"spline_{term.name}"] if term.grid else []))
+            fields[f"coefficients_{term.name}"] = Field(dims, f"spline coefficients of {beta}", fields[beta].units)
+            fields[f"lambda2_{term.name}"] = Field(each, f"smoothing parameter of {beta}")
+        fields["gamma"] = Field(each, "bandwidth that smooths the check loss", (units,))
+        fields["objective"] = Field(each, "summed loss plus penalty, at the fit", (units,))
+        if self._searches:
+            dims = (*each, "lambda1_grid", "lambda2_grid")
+            fields["criterion"] = Field(dims, "estimated mean loss on new days", (units,))
+        if self._trim:
+            fields["outlier"] = Field(("day",), "whether the day was trimmed", dtype=bool)
+        return fields
+
+    def prepare(self, record: Record, previous: Fitted | None) -> _State:
+        sample = self.sample(record)
+        require_days(self._days_kept(sample), sample.dropped, MIN_DAYS)
+        sizes = [self._intercept_size, self._response_size, *(self._term_sizes[name] for name in _names(sample))]
+        terms = [(predictor.values, predictor.grid) for predictor in sample.predictors]
+        model = SplineModel(sample.response, self.grid, terms, sizes, isotropic=self.options.penalty == "auto")
+        # A constant response leaves nothing to choose, and so nothing to keep for a refit.
+        if previous is not None and not all(np.isfinite(previous.get(name, np.nan)).all() for name in _lambdas(sample)):
+            previous = None
+        return _State(sample, model, model.problem, np.ones(len(sample.days), dtype=bool), previous=previous)
+
+    def stages(self) -> Sequence[Stage]:
+        levels = range(len(self.quantiles))
+        stages = [Stage([None], self._trim_days, _with_kept)] if self._trim else []
+        if self._searches:
+            rows = [(level, first) for level in levels for first in self._candidates[0]]
+            stages += [Stage(levels, self._pilot, _with_pilots), Stage(rows, self._search_row, _with_rows)]
+        return [*stages, Stage(levels, self._fit_level, self._collect)]
+
+    def _days_kept(self, sample: Sample) -> int:
+        return len(sample.days) - round(self._trim * len(sample.days))
+
+    def _given_lambdas(self, state: _State, first: float, second: float) -> Floats:
+        lambdas = np.array([first, *[second] * len(state.sample.predictors)])
+        return np.minimum(lambdas, STIFFEST * natural_lambdas(state.model, state.problem))
+
+    def _middle_lambdas(self, state: _State) -> Floats | None:
+        if self.options.penalty == "auto":
+            return None
+        return self._given_lambdas(state, *(values[(len(values) - 1) // 2] for values in self._candidates))
+
+    def _choose(self, state: _State, level: int, lambdas: Floats | None) -> Choice:
+        least = 0.0 if self.options.gamma == "auto" else self.options.gamma
+        return choose(state.model, state.problem, self.quantiles[level], self.options.smoothing, lambdas, least)
+
+    def _trim_days(self, state: _State, _: None) -> tuple[Bools, bool]:
+        sample, n_kept = state.sample, self._days_kept(state.sample)
+        if _is_constant(state.problem):
+            return np.ones_like(state.kept), True
+        predictors = np.hstack([np.empty((len(sample.days), 0)), *(term.values for term in sample.predictors)])
+        return trim_days(state.model, n_kept, self.options.smoothing, self._middle_lambdas(state), predictors)
+
+    def _pilot(self, state: _State, level: int) -> _Pilot | None:
+        if state.previous is not None or _is_constant(state.problem):
+            return None
+        choice = self._choose(state, level, self._middle_lambdas(state))
+        tau, smoothing = self.quantiles[level], self.options.smoothing
+        choice = choice._replace(theta=self._rough_fit(state, tau, choice))
+        return _Pilot(choice, Criterion(state.problem, state.model.penalties, tau, choice, smoothing))
+
+    def _rough_fit(self, state: _State, tau: float, choice: Choice) -> Floats:
+        return solve(
+            state.problem,
+            tau,
+            state.model.penalty(choice.lambdas),
+            gamma=choice.gamma,
+            smoothing=self.options.smoothing,
+            start=choice.theta,
+            tolerance=SEARCH_TOLERANCE,
+        ).theta
+
+    def _candidate(self, state: _State, level: int, first: float, second: float) -> Floats:
+        if self.options.penalty != "auto":
+            return self._given_lambdas(state, first, second)
+        return state.pilots[level].choice.lambdas * [first, *[second] * len(state.sample.predictors)]
+
+    def _search_row(self, state: _State, job: tuple[int, float]) -> list[tuple[float, Floats]]:
+        level, first = job
+        if state.pilots[level] is None:
+            return []
+        (pilot, criterion), problem, tau = state.pilots[level], state.problem, self.quantiles[level]
+        seconds = self._candidates[1]
+        middle = (len(seconds) - 1) // 2
+        row: dict[int, tuple[float, Floats]] = {}
+        # Outward from the pilot, each fit starting from its neighbour.
+        for index in sorted(range(len(seconds)), key=lambda index: abs(index - middle)):
+            start = pilot.theta if index == middle else row[index + (1 if index < middle else -1)][1]
+            lambdas = self._candidate(state, level, first, seconds[index])
+            theta = self._rough_fit(state, tau, Choice(lambdas, pilot.gamma, start))
+            loss = mean_loss(problem, theta, tau, pilot.gamma, self.options.smoothing)
+            row[index] = loss + criterion.charge(lambdas) / problem.total_weight, theta
+        return [row[index] for index in range(len(seconds))]
+
+    def _fit_level(self, state: _State, level: int) -> Fitted:
+        model, problem, options, extra = state.model, state.problem, self.options, {}
+        names, start = _names(state.sample), None
+        firsts, seconds = self._candidates
+        if _is_constant(problem):
+            return self._constant_fit(state)
+        if state.previous is not None:
+            lambdas = np.array([state.previous[name][level] for name in _lambdas(state.sample)])
+            gamma = float(state.previous["gamma"][level])
+            parts = ["alpha_coefficients", *(f"coefficients_{name}" for name in names)]
+            start = np.concatenate([state.previous[part][level].T.ravel() for part in parts])
+            extra = {"criterion": state.previous["criterion"][level]} if self._searches else {}
+        elif self._searches:
+            rows = state.rows[level * len(firsts) : (level + 1) * len(firsts)]
+            table = np.array([[value for value, _ in row] for row in rows])
+            row, column = divmod(int(table.argmin()), len(seconds))
+            lambdas = self._candidate(state, level, firsts[row], seconds[column])
+            gamma, start, extra = state.pilots[level].choice.gamma, rows[row][column][1], {"criterion": table}
+        else:
+            lambdas = self._given_lambdas(state, firsts[0], seconds[0])
+            if options.gamma == "auto":
+                _, gamma, start = self._choose(state, level, lambdas)
+        if options.gamma != "auto":
+            gamma = options.gamma
+        penalty, tau = model.penalty(lambdas), self.quantiles[level]
+        fit = solve(problem, tau, penalty, gamma=gamma, smoothing=options.smoothing, start=start)
+        progress = {"converged": fit.converged and state.settled, "iterations": fit.iterations}
+        return (
+            self._describe(state, fit.theta, lambdas) | {"gamma": gamma, "objective": fit.objective} | progress | extra
+        )
+
+    def _constant_fit(self, state: _State) -> Fitted:
+        theta = np.zeros(state.problem.size)
+        theta[: self._intercept_size] = value = _readings(state.problem)[0]
+        fitted = self._describe(state, theta, np.full(len(state.model.penalties), np.nan))
+        fitted |= {"alpha": np.full(len(self.grid), value), "gamma": 0.0, "objective": 0.0}
+        fitted |= {"criterion": np.zeros([len(values) for values in self._candidates])} if self._searches else {}
+        return fitted | {"converged": True, "iterations": 0}
+
+    def _describe(self, state: _State, theta: Floats, lambdas: Floats) -> Fitted:
+        (level, *slopes), (alpha, *betas) = state.model.coefficients(theta), state.model.surfaces(theta)
+        fitted = {"alpha": alpha, "alpha_coefficients": level} | dict(zip(_lambdas(state.sample), lambdas, strict=True))
+        for predictor, slope, beta in zip(state.sample.predictors, slopes, betas, strict=True):
+            term = predictor.source
+            fitted[f"coefficients_{term.name}"] = slope if term.grid else slope[:, 0]
+            fitted[f"beta_{term.name}"] = beta if term.grid else beta[:, 0]
+        return fitted
+
+    def _collect(self, state: _State, levels: list[Fitted]) -> Fitted:
+        fitted = {name: np.array([level[name] for level in levels]) for name in levels[0]} | state.sample.counts()
+        if self._trim:
+            fitted["outlier"] = np.isin(np.arange(state.sample.record_days), state.sample.days[~state.kept])
+            fitted["days_used"] = int(state.kept.sum())
+        return fitted
+
+
+def _names(sample: Sample) -> list[str]:
+    return [predictor.source.name for predictor in sample.predictors]
+
+
+def _lambdas(sample: Sample) -> list[str]:
+    return ["lambda1", *(f"lambda2_{name}" for name in _names(sample))]
+
+
+def _readings(problem: Problem) -> Floats:
+    return problem.values.ravel() if problem.weights is None else problem.values[problem.weights > 0]
+
+
+def _is_constant(problem: Problem) -> bool:
+    return bool(np.ptp(_readings(problem)) == 0)
+
+
+def _with_kept(state: _State, results: list[Any]) -> _State:
+    kept, settled = results[0]
+    return replace(state, problem=state.problem.reweighted(kept), kept=kept, settled=settled)
+
+
+def _with_pilots(state: _State, pilots: list[Any]) -> _State:
+    return replace(state, pilots=pilots)
+
+
+def _with_rows(state: _State, rows: list[Any]) -> _State:
+    return replace(state, rows=rows)
