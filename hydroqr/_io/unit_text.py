@@ -69,6 +69,13 @@ _SHORTHANDS = {
     "cbm": "m3",
 }
 FIELD_SYMBOLS = frozenset(_SPELLINGS)
+LENGTH, AREA, DEPTH_RATE, FLOW = (1, 0), (2, 0), (1, -1), (3, -1)
+_TIMES = ("s", "min", "h", "d")
+_LENGTH_POWERS = {
+    **dict.fromkeys(["m", "cm", "mm", "km", "dm", "hm", "ft", "in", "mi"], 1),
+    **dict.fromkeys(["ha", "acre"], 2),
+    **dict.fromkeys(["acre_foot", "L", "kL", "ML", "GL", "gallon"], 3),
+}
 
 _REWRITES = [
     (re.compile(pattern, re.IGNORECASE), replacement)
@@ -158,3 +165,14 @@ def _word(word: str, power: int) -> Powers:
     if lower in _SHORTHANDS:
         return parse(_SHORTHANDS[lower])
     return Powers(1.0, ((_CASE_MATTERS.get(word) or _SYMBOLS.get(lower, word), 1),))
+
+
+def dimensions(text: str | None) -> tuple[int, int] | None:
+    """The powers of (length, time) in a unit, or None where it involves anything else or is not stated."""
+    if not text or field_unit(text) is None:
+        return None
+    factors = parse(text).factors
+    if any(symbol not in _LENGTH_POWERS and symbol not in _TIMES for symbol, _ in factors):
+        return None
+    length = sum(_LENGTH_POWERS.get(symbol, 0) * power for symbol, power in factors)
+    return length, sum(power for symbol, power in factors if symbol in _TIMES)

@@ -1,0 +1,100 @@
+"""The stretch of time that each reading stands for.
+
+A logger with a fixed interval leaves a gap by leaving rows out, so its readings stand for one interval each. A
+logger that writes only on change means each reading to hold until the next.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hydroqr._core.types import Bools, Ints
+from hydroqr._io.messages import DAY, HOUR, MINUTE
+
+DEFAULT_MAX_GAP = 48 * HOUR
+
+_USUAL_MINUTES = [1, 2, 3, 5, 6, 10, 12, 15, 20, 30, 60, 120, 180, 240, 360, 480, 720, 1440]
+_USUAL_INTERVALS = np.array([1, 2, 5, 10, 15, 20, 30, *(MINUTE * minutes for minutes in _USUAL_MINUTES)])
+# This many equal intervals in a row are a change of logging interval; fewer could be rows lost by chance.
+_RUN_THAT_SETS_AN_INTERVAL = 8
+_NEIGHBOURHOOD = 25
+
+
+class Spans(NamedTuple):
+    """Each reading is measured over [start, measured_end), and is taken to hold until `end`."""
+
+    start: Ints
+    measured_end: Ints
+    end: Ints
+    regular: Bools
+
+
+def usual_interval(times: Ints) -> int:
+    """The commonest interval between sorted, distinct stamps, with any drift rounded away."""
+    intervals, counts = np.unique(_without_drift(np.diff(times)), return_counts=True)
+    return int(intervals[counts.argmax()])
+
+
+def is_regular(times: Ints) -> bool:
+    """Whether most of a record comes from a logger with a fixed interval."""
+    return times.size > 1 and bool(_logging_intervals(np.diff(times))[1].mean() > 0.5)
+
+
+def spans(times: Ints, step: int, max_gap: int | None, summed: bool) -> Spans:
+    """The spans of sorted, distinct stamps, counted in seconds from the start of some step."""
+    if times.size == 1:
+        start = times // step * step
+        return Spans(start, start + step, start + step, np.ones(1, bool))
+    gaps = np.diff(times)
+    interval, regular = (np.append(values, values[-1]) for values in _logging_intervals(gaps))
+    # One flow a day says nothing of the other hours.
+    regular_span = np.where((interval >= DAY) & (not summed), step, interval)
+
+    # A regular reading takes the slot that it falls in, or that it misses by a little drift.
+    slot = np.minimum(interval, step)
+    slotted = (times + np.minimum(interval // 10, 2 * MINUTE)) // slot * slot
+    movable = regular & (np.maximum(interval, step) % slot == 0)
+    start = np.where(movable, slotted, times)
+    crowded = start[1:] <= np.maximum(start, times)[:-1]
+    start[1:][crowded] = times[1:][crowded]
+    start = np.maximum.accumulate(start)
+
+    following = np.append(start[1:], np.iinfo(np.int64).max)
+    unbroken = np.append(regular[:-1] & (gaps <= 1.25 * regular_span[:-1]), False)
+    own_end = np.where(regular, start + regular_span, (start // step + 1) * step)
+    own_end = np.where(unbroken, following, np.minimum(own_end, following))
+    limit = np.where(regular[:-1], 0, DEFAULT_MAX_GAP) if max_gap is None else max_gap
+    end = np.where(np.append(gaps <= limit, False), following, own_end)
+    if not summed:
+        end[-1] = min(end[-1], (start[-1] // step + 1) * step)
+    return Spans(
+        start, np.where(regular, np.maximum(own_end, start + 1), start + 1), np.maximum(end, start + 1), regular
+    )
+
+
+def _without_drift(gaps: Ints) -> Ints:
+    nearest = _USUAL_INTERVALS[np.searchsorted((_USUAL_INTERVALS[1:] + _USUAL_INTERVALS[:-1]) / 2, gaps)]
+    return np.where(np.abs(gaps - nearest) <= np.minimum(nearest // 7, 4 * MINUTE), nearest, gaps)
+
+
+def _logging_intervals(raw_gaps: Ints) -> tuple[Ints, Bools]:
+    """For each gap between stamps, the logging interval in force, and whether the logger keeps to it there."""
+    gaps = _without_drift(raw_gaps)
+    firsts = np.flatnonzero(np.diff(gaps, prepend=-1))
+    lengths = np.diff(firsts, append=gaps.size)
+    run = np.repeat(lengths, lengths)
+    values, run_values = np.unique(gaps[firsts], return_inverse=True)
+    commonest = values[np.bincount(run_values, lengths).argmax()]
+
+    steady = (run >= _RUN_THAT_SETS_AN_INTERVAL) | ((gaps == commonest) & (run >= min(3, gaps.size)))
+    if not steady.any():
+        return gaps, np.zeros(gaps.size, bool)
+    interval = gaps[np.maximum.accumulate(np.where(steady, np.arange(gaps.size), steady.argmax()))]
+    if (gaps == interval).mean() < 0.3:
+        return gaps, np.zeros(gaps.size, bool)
+
+    drift = np.minimum(interval // 7, 4 * MINUTE)
+    on_the_beat = steady | ((raw_gaps + drift) % interval <= 2 * drift)
+    mirrored = np.pad(on_the_beat, _NEIGHBOURHOOD // 2, mode="reflect")
+    nearby = np.convolve(mirrored, np.ones(_NEIGHBOURHOOD), mode="valid")
+    return interval, steady | (nearby > _NEIGHBOURHOOD / 2)

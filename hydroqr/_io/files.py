@@ -1,0 +1,78 @@
+"""Paths to contents: globs are expanded, and each file is read by what it holds, whatever its extension."""
+
+import glob
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from hydroqr._io.messages import listing
+from hydroqr._io.netcdf import read_netcdf, read_zarr
+from hydroqr._io.options import Options
+from hydroqr._io.records import Contents
+
+_ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
+
+
+def read_paths(paths: Any, options: Options) -> list[Contents]:
+    """Read one path or glob, several, or a mapping from gauge ids to either."""
+    if isinstance(paths, Mapping) and paths:
+        return [_named(contents, str(gauge)) for gauge, own in paths.items() for contents in read_paths(own, options)]
+    files = _expand(paths)
+    sources = []
+    stems = Counter(path.stem for path in files)
+    for path in files:
+        found = _read_file(path, options)
+        if stems[path.stem] > 1 and len({other.parent for other in files}) > 1:
+            for record in (record for contents in found for record in contents.records):
+                record.label = f"{path.parent.name}_{record.label}"
+        sources += found
+    return sources
+
+
+def _expand(paths: Any) -> list[Path]:
+    if isinstance(paths, str | os.PathLike):
+        paths = [paths]
+    if hasattr(paths, "ndim") or hasattr(paths, "dims") or not isinstance(paths, Iterable):
+        raise TypeError(f"open_gauges takes paths, not a {type(paths).__name__}. For data in memory, use to_curves.")
+    files: list[Path] = []
+    for given in map(os.fspath, paths):
+        if "://" in given:
+            raise ValueError(
+                f"{given} is an address. Download the file first, or list it in a catalog for open_sample."
+            )
+        path = Path(given).expanduser()
+        found = [path] if path.exists() else [Path(match) for match in sorted(glob.glob(str(path), recursive=True))]
+        if not found:
+            raise FileNotFoundError(f"No file matches {given}. Check the path; the current folder is {Path.cwd()}.")
+        files += found
+    if not files:
+        raise ValueError("No paths were given. Pass a file, a list of files or a glob such as 'gauges/*.csv'.")
+    return list(dict.fromkeys(files))
+
+
+def _named(contents: Contents, gauge: str) -> Contents:
+    ids = dict.fromkeys(own for record in contents.records for own in record.gauges)
+    if len(ids) > 1:
+        raise ValueError(
+            f"{contents.records[0].source} holds the gauges {listing(ids)}, so it cannot be named {gauge!r}. Pass the "
+            "paths as a list."
+        )
+    for record in contents.records:
+        record.gauges = [gauge]
+    return contents
+
+
+def _read_file(path: Path, options: Options) -> list[Contents]:
+    if path.is_dir():
+        if any((path / marker).exists() for marker in _ZARR_MARKERS):
+            return [read_zarr(path, options)]
+        raise ValueError(f"{path} is a folder, and not a Zarr store. Pass its files as a glob, such as '{path}/*.csv'.")
+    with path.open("rb") as file:
+        signature = file.read(8)
+    if not signature:
+        raise ValueError(f"{path} is empty. Export or download it again.")
+    if signature.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
+        return [read_netcdf(path, signature, options)]
+    raise ValueError(f"{path} is neither NetCDF nor Zarr.")

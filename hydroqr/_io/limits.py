@@ -1,0 +1,57 @@
+"""Records that are refused before any grid is built."""
+
+import numpy as np
+
+from hydroqr._core.types import Ints
+from hydroqr._io.messages import DAY, HOUR, duration_text, stamp_text
+
+FIRST_YEAR, LAST_YEAR = 1800, 2200
+_MOST_STRAYS, _STRAY_YEARS = 5, 5
+_MOST_VALUES_IN_MEMORY = 10**9
+
+
+def check_years(times: Ints, source: str) -> None:
+    """Refuse dates that no gauge record holds."""
+    first, last = (np.datetime64(str(year), "s").astype(np.int64) for year in (FIRST_YEAR, LAST_YEAR + 1))
+    for time in (times.min(), times.max()):
+        if not first <= time < last:
+            raise ValueError(
+                f"{source}: the date {stamp_text(time)} is outside the years {FIRST_YEAR} to {LAST_YEAR} that a "
+                "record may cover. Correct or remove that stamp."
+            )
+
+
+def check_strays(times: Ints, subject: str) -> None:
+    """Refuse a few sorted stamps that lie years away from all the others."""
+    gaps = np.diff(times)
+    for last_before in np.flatnonzero(gaps > _STRAY_YEARS * 365.25 * DAY):
+        n_before, n_after = last_before + 1, times.size - last_before - 1
+        if min(n_before, n_after) <= _MOST_STRAYS:
+            stray = times[last_before + (n_after <= n_before)]
+            raise ValueError(
+                f"{subject}: the stray date {stamp_text(stray)} lies {gaps[last_before] / DAY / 365.25:.0f} years "
+                f"from the rest of the record (the limit for up to {_MOST_STRAYS} stamps is {_STRAY_YEARS} years). "
+                "Correct or remove that stamp."
+            )
+
+
+def why_not_sub_daily(times: Ints) -> str | None:
+    """What rules out sorted, distinct stamps as a sub-daily record, if anything does."""
+    if times.size < 2:
+        return "it has a single time stamp"
+    gaps = np.diff(times)
+    if (gaps < 20 * HOUR).mean() >= 0.1:
+        return None
+    step = float(np.median(gaps))
+    name = {1: "daily", 7: "weekly", **dict.fromkeys(range(28, 32), "monthly"), 365: "yearly"}.get(round(step / DAY))
+    days = f"{step / DAY:.3g} day{'s' * (round(step / DAY) > 1)}"
+    return f"its time step is {days}" + (f" ({name} data)" if name else "")
+
+
+def check_size(n_gauges: int, n_steps: int, step: int, source: str) -> None:
+    """Refuse a grid that would not fit in the memory of an ordinary machine."""
+    if n_gauges * n_steps > _MOST_VALUES_IN_MEMORY:
+        raise ValueError(
+            f"{source}: {n_gauges:,} gauges over {n_steps:,} steps of {duration_text(step)} exceed the limit of "
+            f"{_MOST_VALUES_IN_MEMORY:,} values in memory. Open NetCDF or Zarr with chunks={{}}, or use a longer step=."
+        )

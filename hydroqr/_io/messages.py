@@ -1,0 +1,37 @@
+"""Wording shared by the readers' errors and warnings."""
+
+import inspect
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+
+MINUTE, HOUR, DAY = 60, 3600, 86400
+
+
+def warn(message: str) -> None:
+    """Issue a UserWarning that points at the caller's own line."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("hydroqr."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def listing(items: Iterable[object], limit: int = 6) -> str:
+    """Quote the first few items and count the rest."""
+    quoted = [repr(str(item)) for item in items]
+    rest = f" and {len(quoted) - limit} more" if len(quoted) > limit else ""
+    return ", ".join(quoted[:limit]) + rest
+
+
+def duration_text(seconds: float) -> str:
+    """A duration in the largest unit that suits it, such as ``15 min``."""
+    for size, name in ((DAY, "d"), (HOUR, "h"), (MINUTE, "min")):
+        if seconds >= size:
+            return f"{seconds / size:.4g} {name}"
+    return f"{seconds:g} s"
+
+
+def stamp_text(seconds: int) -> str:
+    """Seconds since 1970 as an ISO time."""
+    return str(np.datetime64(int(seconds), "s"))

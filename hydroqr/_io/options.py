@@ -1,0 +1,120 @@
+"""The options of `open_gauges` and `to_curves`, checked and put in the form that the readers use."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import time as time_of_day
+from datetime import timedelta, tzinfo
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hydroqr._io.clocks import find_zone
+from hydroqr._io.messages import DAY, HOUR, MINUTE, listing
+
+
+@dataclass(frozen=True)
+class Options:
+    """Durations are whole seconds, and None leaves a choice to the source."""
+
+    variables: dict[str, str] = field(default_factory=dict)
+    time: tuple[str, ...] = ()
+    gauge: str | None = None
+    units: str | Mapping[str, str] | None = None
+    to_units: str | Mapping[str, str] | None = None
+    area: Any = None
+    timezone: tzinfo | None = None
+    clock: tzinfo | None = None
+    step: int | None = None
+    day_start: int | None = None
+    max_gap: int | None = None
+    missing: tuple[float | str, ...] | None = None
+    repeats: str = "error"
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    chunks: Any = None
+
+
+def checked_options(**given: Any) -> Options:
+    """Check the keyword arguments of a public call."""
+    given = {name: value for name, value in given.items() if value is not None}
+    for name, choices in _CHOICES.items():
+        if name in given and given[name] not in choices:
+            raise ValueError(f"{name}={given[name]!r} is not known. Choose from {listing(choices)}.")
+    return Options(**{name: _READERS.get(name, _as_given)(name, value) for name, value in given.items()})
+
+
+def _as_given(name: str, value: Any) -> Any:
+    return value
+
+
+def _several(name: str, value: Any) -> tuple:
+    return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
+
+
+def _variables(name: str, value: Any) -> dict[str, str]:
+    pairs = value.items() if isinstance(value, Mapping) else ((item, item) for item in _several(name, value))
+    return {str(new): str(old) for new, old in pairs}
+
+
+def _zone(name: str, value: Any) -> tzinfo:
+    zone = value if isinstance(value, tzinfo) else find_zone(str(value))
+    if zone is None:
+        raise ValueError(f"{name}={value!r} is not a time zone. Write it as 'UTC', 'UTC+09:30' or 'Europe/Berlin'.")
+    return zone
+
+
+def _duration(name: str, value: Any) -> int:
+    """Seconds in text such as '15min' or '09:00', a timedelta, or a number of hours."""
+    try:
+        if isinstance(value, timedelta | np.timedelta64):
+            seconds = pd.Timedelta(value).total_seconds()
+        elif isinstance(value, Real):
+            seconds = float(value) * HOUR
+        elif clock := re.fullmatch(r"(\d+):([0-5]\d)(?::00)?", str(value)):
+            seconds = int(clock[1]) * HOUR + int(clock[2]) * MINUTE
+        elif re.fullmatch(r"[\d.]+", value):
+            seconds = float(value) * HOUR
+        else:
+            text = re.sub(r"^(?=[a-z])", "1", value.lower())
+            seconds = pd.Timedelta(re.sub(r"d$", "D", text)).total_seconds()
+        if seconds >= 0 and not isinstance(value, bool):
+            return round(seconds)
+    except (ValueError, TypeError, OverflowError):
+        pass
+    raise ValueError(f"{name}={value!r} is not a length of time. Write it as '15min', '6h' or a number of hours.")
+
+
+def _step(name: str, value: Any) -> int:
+    seconds = _duration(name, value)
+    if not MINUTE <= seconds <= DAY // 2 or DAY % seconds:
+        raise ValueError(f"step={value!r} must divide a day evenly and lie between '1min' and '12h', as '15min' does.")
+    return seconds
+
+
+def _day_start(name: str, value: Any) -> int:
+    seconds = _duration(name, value.isoformat() if isinstance(value, time_of_day) else value)
+    if seconds >= DAY:
+        raise ValueError(f"day_start={value!r} must be a time of day before 24:00, such as 9 or '09:00'.")
+    return seconds
+
+
+_CHOICES = {
+    "repeats": ("error", "first", "last", "mean", "drop"),
+    "date_order": ("DMY", "MDY", "YMD"),
+    "decimal": (".", ","),
+}
+_READERS = {
+    "variables": _variables,
+    "time": lambda name, value: tuple(map(str, _several(name, value))),
+    "gauge": lambda name, value: str(value),
+    "missing": _several,
+    "timezone": _zone,
+    "clock": _zone,
+    "step": _step,
+    "day_start": _day_start,
+    "max_gap": _duration,
+}

@@ -1,0 +1,87 @@
+"""What a column or variable measures, told from its name and its unit."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import Any
+
+from hydroqr._io.unit_text import DEPTH_RATE, FLOW, LENGTH, dimensions, field_unit
+
+DISCHARGE, STAGE, RAIN, EVAPORATION, OTHER = "discharge", "stage", "rain", "evaporation", "other"
+MAIN_KINDS = (DISCHARGE, STAGE, RAIN)
+GENERIC_NAME = "value"
+
+# The first kind that matches wins, so that "velocity for discharge computation" is no discharge.
+_WORDS = {
+    OTHER: "temp temperature temperatur wassertemperatur lufttemperatur temperatura wtemp tair velocity vitesse speed "
+    "conductance conductivity ec turbidity ntu ph oxygen salinity battery batt voltage volt volts pressure humidity "
+    "wind radiation sediment concentration storage volume snow swe moisture",
+    EVAPORATION: "evaporation evapotranspiration evap pet etp eto verdunstung",
+    RAIN: "rain rainfall precipitation precipitations precip prcp ppt pluie pluviometrie niederschlag regen lluvia "
+    "precipitacion chuva precipitacao pioggia precipitazione neerslag nedbor nederbord opad srazky",
+    DISCHARGE: "discharge flow flows streamflow flowrate runoff inflow outflow qobs qsim debit debits abfluss "
+    "durchfluss caudal gasto vazao portata debiet afvoer vannforing vattenforing virtaama prutok przeplyw pretok",
+    STAGE: "stage level levels waterlevel height gh wl wasserstand pegelstand hauteur niveau cote nivel cota livello "
+    "waterstand waterhoogte vannstand vattenstand vedenkorkeus vodostaj",
+}
+_LETTERS = {"q": DISCHARGE, "h": STAGE, "w": STAGE, "p": RAIN, "rr": RAIN, "pr": RAIN, "tp": RAIN}
+_KIND_OF_WORD = {word: kind for kind, text in _WORDS.items() for word in text.split()}
+_FLAG = re.compile(
+    r"\b(flags?|qc|qa|qf|q?codes?|cd|qual\w*|\w*status|statut|grade|approv\w*|approbation|symbole?|remarks?|"
+    r"comments?|notes?|bemerkung\w*|method\w*|continuite|valid\w*|kwaliteit\w*|calidad|interpolation|estimated)\b"
+)
+
+
+def words_of(text: str) -> list[str]:
+    """The words of a header, in lower case and without accents; camelCase and snake_case are split."""
+    plain = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)).replace("ø", "o")
+    return re.findall(r"[^\W_]+", "".join(c for c in plain if not unicodedata.combining(c)).lower().replace("ł", "l"))
+
+
+def kind_of_word(word: str) -> str | None:
+    """The kind that one lower-case word or letter stands for."""
+    return _KIND_OF_WORD.get(word) or _LETTERS.get(word)
+
+
+def kind_named(text: str) -> str | None:
+    """The kind that a whole word of `text` names."""
+    found = {_KIND_OF_WORD.get(word) for word in words_of(text)}
+    return next((kind for kind in _WORDS if kind in found), None)
+
+
+def kind_of(text: str, unit: str | None) -> str | None:
+    """What a variable called `text`, in `unit`, measures; None where that is not certain."""
+    if dimensions(unit) == FLOW:
+        return DISCHARGE
+    if unit and field_unit(unit) in ("degC", "degF", "percent"):
+        return OTHER
+    words = words_of(text)
+    kind = kind_named(text) or (_LETTERS.get(words[0]) if words else None)
+    if kind is None and unit and field_unit(unit) in ("m", "cm", "ft") and is_generic(text):
+        return STAGE
+    return kind
+
+
+def is_generic(text: str) -> bool:
+    """Whether a header, such as ``Value/Valeur``, says nothing of what it holds."""
+    generic = "value values val valeur wert messwert valor valore waarde verdi result resultat reading data obs mean"
+    return all(word in generic.split() for word in words_of(text))
+
+
+def is_flag(text: str) -> bool:
+    """Whether a header names a quality flag, a code or a remark."""
+    return _FLAG.search(" ".join(words_of(text))) is not None
+
+
+def is_summed(kind: str | None, attrs: Mapping[str, Any]) -> bool:
+    """Whether values are amounts per reading, to be summed, rather than rates or states, to be averaged."""
+    unit = attrs.get("units")
+    if dimensions(unit) in (FLOW, DEPTH_RATE) or kind == STAGE:
+        return False
+    if re.search(r"\btime: *sum", str(attrs.get("cell_methods", ""))):
+        return True
+    if kind in (RAIN, EVAPORATION):
+        if unit is None:
+            return "time: mean" not in str(attrs.get("cell_methods", ""))
+        return dimensions(unit) == LENGTH or unit in ("kg m-2", "1")
+    return kind == DISCHARGE and (unit in ("mm", "in") or dimensions(unit) == (3, 0))
