@@ -23,7 +23,7 @@ def mean(values: Floats, axis: int | tuple[int, ...] = _CURVES, *, keepdims: boo
 def pinball(observed: Floats, predicted: Floats, level: float | Floats) -> Floats:
     """The mean check loss, ``u (τ - 1[u < 0])`` with ``u = observed - predicted``.
 
-    Koenker and Bassett (1978), Regression quantiles, Econometrica 46.
+    Beyaztas, Shang and Saricam, Penalized function-on-function linear quantile regression, section 2.
     """
     error = observed - predicted
     return mean(error * (level - (error < 0)))
@@ -61,7 +61,7 @@ def cpd(observed: Floats, lower: Floats, upper: Floats, nominal: float = 0.95) -
 
     Even a perfect band scores above zero, since single curves scatter about the nominal coverage.
 
-    Beyaztas, Shang and Saricam, Penalized function-on-function linear quantile regression, section 4.
+    Beyaztas, Shang and Saricam, section 4.
     """
     return mean(np.abs(nominal - mean(_covered(observed, lower, upper), -1)), -1)
 
