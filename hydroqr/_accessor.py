@@ -2,18 +2,24 @@
 
 import inspect
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from hydroqr._engine.backtest import backtest
+from hydroqr._engine.exceedance import exceedance
 from hydroqr._engine.fit import fit
 from hydroqr._engine.forecast import forecast
 from hydroqr._engine.predict import predict
+from hydroqr._engine.recovery import score_model
 from hydroqr._engine.resolve import as_dataset, resolve
+from hydroqr._engine.score import HIGH_FLOW, score
 from hydroqr._methods.spec import Auto, Options
 from hydroqr._terms.declared import Term
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Curves = xr.Dataset | xr.DataArray
 Band = Literal["pointwise", "curve"]
@@ -206,6 +212,118 @@ class Accessor:
         spec, links = resolve(ds, y, x, _with_fit_defaults(options))
         schedule = {"start": start, "end": end, "refit_every": refit_every, "window": window}
         return backtest(ds, spec, links, **schedule, adapt=adapt, band=band, issue_hour=issue_hour)
+
+    def score(self, observed: Curves, *, by: str | Sequence[str] = "gauge", high_flow: float = HIGH_FLOW) -> xr.Dataset:
+        """Score this forecast or hindcast against observations, or this model against a simulation's truth.
+
+        Parameters
+        ----------
+        observed
+            Curves on the forecast's grid, in any units that convert to its own. Give the whole record: persistence,
+            the reference for skill, is fitted to the days before the first forecast. For a model, give what
+            `hydroqr.simulate` returned.
+        by
+            Gauges and lead days are always scored apart. "lead_hour", "hour", "day" and "flow", alone or in a list,
+            split the scores further.
+        high_flow
+            With ``by="flow"``, the quantile of the observed daily peaks above which a day is one of high flow.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``skill``, ``pinball`` and ``crps`` of all the quantiles; ``coverage``, ``interval_score`` and ``cpd`` of
+            the outermost two; ``rmspe``, ``nse`` and ``kge`` of the median; ``share_below`` and ``share_equal`` of each
+            quantile; and the counts used. It is lazy if either input is chunked. For a model, ``rrispee_alpha`` and
+            ``rrispee_beta`` of the median.
+
+        Examples
+        --------
+        >>> import hydroqr
+        >>> ds = hydroqr.open_sample("synthetic_basin")
+        >>> hindcast = ds.pflqr.backtest("discharge", method="persistence", refit_every=365)
+        >>> hindcast.pflqr.score(ds, by=["flow", "lead_hour"]).coverage.dims
+        ('gauge', 'flow', 'lead_hour')
+        """
+        if isinstance(self._obj, xr.Dataset) and self._obj.attrs.get("hydroqr_kind") == "model":
+            if by != "gauge":
+                raise ValueError("A model's scores cannot be split. Score its predictions instead.")
+            return score_model(self._obj, observed)
+        return score(self._obj, observed, by, high_flow)
+
+    def exceedance(self, threshold: Any) -> xr.Dataset:
+        """The probability that the river is above a threshold, at each hour of this forecast.
+
+        Parameters
+        ----------
+        threshold
+            A number in the forecast's units, text such as "500 cfs", a pint Quantity, or a DataArray with one
+            value for each gauge.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``probability``, interpolated between the quantiles, and the limits ``at_least`` and ``at_most`` that they
+            set. ``beyond`` is 1 where the threshold is at or above the highest quantile, and the probability is then
+            only an upper limit; -1 where it is below the lowest, and the probability a lower limit; and 0 between.
+
+        Examples
+        --------
+        >>> import hydroqr
+        >>> ds = hydroqr.open_sample("synthetic_basin").isel(gauge=0)
+        >>> tomorrow = ds.pflqr.fit("discharge", method="persistence").pflqr.forecast(ds)
+        >>> risk = tomorrow.pflqr.exceedance("50000 cfs")
+        >>> float(risk.at_most.max()), bool((risk.beyond == 1).all())
+        (0.025, True)
+        """
+        return exceedance(self._obj, threshold)
+
+    def plot(
+        self,
+        observed: Curves | None = None,
+        *,
+        kind: str | None = None,
+        threshold: Any = None,
+        days: float | None = None,
+        log: bool | None = None,
+        term: str | None = None,
+        ax: Any = None,
+    ) -> "Figure":
+        """Draw this forecast, record, model or set of scores, with one panel for each gauge.
+
+        Parameters
+        ----------
+        observed
+            The record, to draw with a forecast or to score it against.
+        kind
+            The first of each list is the default. For a forecast: "fan", "floods", "skill", "coverage" or
+            "reliability". For a record: "curves", "heatmap" or "hydrograph". For a model: "beta", "alpha" or
+            "criterion". For scores: "skill", "coverage" (the default for scores by hour) or "reliability".
+        threshold
+            A warning level to draw on a fan or on floods, given as for `exceedance`.
+        days
+            How many days a fan shows, up to the end of the forecast.
+        log
+            Whether flows are on a logarithmic scale. By default they are where a flood would flatten the rest.
+        term
+            The one term whose β to draw.
+        ax
+            Matplotlib Axes to draw in, or an array of them with one for each panel.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import hydroqr
+        >>> ds = hydroqr.open_sample("synthetic_basin")
+        >>> tomorrow = ds.pflqr.fit("discharge", method="persistence").pflqr.forecast(ds)
+        >>> len(tomorrow.pflqr.plot(ds, threshold="500 cfs").axes)
+        3
+        """
+        from hydroqr._plots.dispatch import plot
+
+        return plot(self._obj, kind, observed=observed, threshold=threshold, days=days, log=log, term=term, ax=ax)
 
     def _curves(self, ds: Curves) -> xr.Dataset:
         return as_dataset(ds, self._obj.attrs.get("response"))

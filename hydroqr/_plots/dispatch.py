@@ -1,0 +1,68 @@
+"""Choose the picture for a Dataset."""
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from hydroqr._engine.model_parts import term_names
+from hydroqr._engine.quantile_forecast import Forecast
+from hydroqr._engine.resolve import listed
+from hydroqr._engine.score import FLOW, HIGH_FLOW, LEAD_HOUR, lead_split, score
+from hydroqr._plots import curves, exceedance, fan, model, verification
+
+Plot = Callable[..., Figure]
+
+
+def _scored(draw: Plot, obj: xr.Dataset, observed: Any = None, *, ax: Any = None) -> Figure:
+    if observed is None:
+        raise ValueError(
+            f"This plot scores the forecast, so it needs the observations: plot(ds, kind={draw.__name__!r})."
+        )
+    by = [FLOW, lead_split(Forecast.read(obj))] if draw is verification.coverage else []
+    return draw(score(obj, observed, by, HIGH_FLOW), ax=ax)
+
+
+_OF_SCORES: dict[str, Plot] = {
+    "skill": verification.skill,
+    "coverage": verification.coverage,
+    "reliability": verification.reliability,
+}
+_KINDS: dict[str, dict[str, Plot]] = {
+    "forecast": {"fan": fan.fan, "floods": fan.floods} | {name: partial(_scored, f) for name, f in _OF_SCORES.items()},
+    "curves": {"curves": curves.curves, "heatmap": curves.heatmap, "hydrograph": curves.hydrograph},
+    "model": {"beta": model.beta, "alpha": model.alpha},
+    "scores": _OF_SCORES,
+    "exceedance": {"exceedance": exceedance.exceedance},
+}
+
+
+def plot(obj: xr.Dataset | xr.DataArray, kind: str | None, **options: Any) -> Figure:
+    subject = _subject(obj)
+    kinds = _KINDS[subject]
+    kind = _natural_kind(obj, subject) if kind is None else kind
+    if kind not in kinds:
+        raise ValueError(f"There is no plot {kind!r} for this {subject} Dataset. Choose from {listed(list(kinds))}.")
+    given = {name: value for name, value in options.items() if value is not None}
+    if isinstance(given.get("observed"), str):
+        raise TypeError(f"The first argument of plot is the observations. Write plot(kind={given['observed']!r}).")
+    if unused := [name for name in given if name not in inspect.signature(kinds[kind]).parameters]:
+        raise ValueError(f"The {kind!r} plot makes no use of {listed(unused)}. Leave it out, or choose another kind.")
+    return kinds[kind](obj, **given)
+
+
+def _subject(obj: xr.Dataset | xr.DataArray) -> str:
+    if isinstance(obj, xr.Dataset) and obj.attrs.get("hydroqr_kind") in _KINDS:
+        return str(obj.attrs["hydroqr_kind"])
+    return "forecast" if "quantile" in obj.coords else "curves"
+
+
+def _natural_kind(obj: xr.Dataset | xr.DataArray, subject: str) -> str:
+    if subject == "scores" and {LEAD_HOUR, obj.attrs.get("hour_dim")} & set(obj.dims):
+        return "coverage"
+    if subject == "model" and isinstance(obj, xr.Dataset) and not term_names(obj):
+        return "alpha"
+    return next(iter(_KINDS[subject]))

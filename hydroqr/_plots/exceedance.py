@@ -1,0 +1,48 @@
+"""The probability of exceeding a threshold, hour by hour."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from hydroqr._engine.quantile_forecast import LEAD_DAY
+from hydroqr._plots import canvas
+from hydroqr._plots.canvas import Canvas
+from hydroqr._plots.fan import one_lead
+from hydroqr._plots.timeline import Timeline
+
+
+def exceedance(result: xr.Dataset, *, ax: Any = None) -> Figure:
+    dims = result.attrs["day_dim"], result.attrs["hour_dim"]
+    parts = result[["at_least", "at_most", "probability", "beyond"]].to_dataarray("part")
+    parts = parts.expand_dims([dim for dim in dims if dim not in parts.dims])
+    parts, one_of_many = one_lead(parts.compute())
+    facets = list(canvas.facets(parts, [dim for dim in parts.dims if dim not in ("part", *dims)]))
+    sheet = Canvas(len(facets), ax, (4.8, 2.1))
+    legend: dict[str, Artist] = {}
+    units = canvas.unit_text(result["threshold"].attrs.get("units"))
+    for axes, (name, selection) in zip(sheet.axes, facets, strict=True):
+        limit = canvas.pick(result["threshold"], selection)
+        above = f"above {canvas.number(float(limit), 4)} {units}" if limit.size == 1 else ""
+        canvas.title(axes, " · ".join(filter(None, [canvas.shorten(name, 32), above])))
+        line = Timeline.of(parts.isel(selection), *dims)
+        if not line.known_times.size:
+            canvas.note(axes, "no forecast, or no threshold")
+            continue
+        times, (at_least, at_most, probability, beyond) = line.between(*line.known_times[[0, -1]]).broken()
+        style: dict[str, Any] = {"color": canvas.WARNING, "clip_on": False}
+        (legend["probability"],) = axes.plot(times, np.where(beyond == 0, probability, np.nan), ".-", ms=3, **style)
+        band = axes.fill_between(times, at_least, at_most, step="mid", alpha=0.2, linewidth=0, **style)
+        legend["range that the quantiles allow"] = band
+        axes.set_ylim(0, 1)
+        axes.margins(x=0)
+        axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
+        canvas.time_axis(axes, line.dated)
+    sheet.label(canvas.time_label(dims[0], result[dims[0]].dtype.kind == "M", result), "probability")
+    text = f"Probability that {result.attrs['response']} exceeds the threshold"
+    return sheet.finish(
+        canvas.heading(text + (f", lead day {parts[LEAD_DAY].item()}" if one_of_many else ""), result), legend
+    )

@@ -1,0 +1,245 @@
+"""Fan charts: a forecast's bands with the hydrograph, and a hindcast's largest floods."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+
+from hydroqr._core.types import Floats
+from hydroqr._engine.quantile_forecast import LEAD_DAY, Forecast
+from hydroqr._plots import canvas
+from hydroqr._plots.canvas import Canvas, Selection
+from hydroqr._plots.timeline import Timeline, day_numbers, isolated
+
+HINDCAST_DAYS = 30
+FLOODS = 3
+_HISTORY_DAYS = 4
+_BEFORE_PEAK, _AFTER_PEAK = 2, 3
+_FLOODS_APART = 7
+
+
+@dataclass(frozen=True)
+class _Panel:
+    """What one gauge has to show."""
+
+    name: str
+    levels: Floats
+    quantiles: Timeline
+    issued: Timeline | None
+    """When each value of ``quantiles`` was issued, on the same axis."""
+    observed: Timeline | None
+    thresholds: Floats
+    units: str
+    status: str
+
+
+def fan(
+    obj: xr.Dataset | xr.DataArray,
+    observed: Any = None,
+    *,
+    threshold: Any = None,
+    days: float | None = None,
+    log: bool | None = None,
+    ax: Any = None,
+) -> Figure:
+    forecast = Forecast.read(obj)
+    panels = _panels(obj, forecast, observed, threshold)
+    sheet = Canvas(len(panels), ax, (4.8, 2.3))
+    legend: dict[str, Artist] = {}
+    cropped = False
+    for axes, panel in zip(sheet.axes, panels, strict=True):
+        start, stop = _window(panel, days)
+        cropped |= bool((panel.quantiles.known_times < start - panel.quantiles.step).any())
+        canvas.title(axes, panel.name)
+        legend |= _draw(axes, panel, start, stop, log)
+    sheet.label(
+        canvas.time_label(forecast.day_dim, panels[0].quantiles.dated, obj, observed),
+        canvas.axis_label(forecast.values),
+    )
+    name = forecast.values.attrs.get("long_name") or forecast.values.name or "values"
+    text = f"Forecast of {name}" + (f": the last {days or HINDCAST_DAYS:g} days" if cropped else "")
+    return sheet.finish(canvas.heading(text, obj, forecast.values, observed), legend)
+
+
+def floods(
+    obj: xr.Dataset | xr.DataArray,
+    observed: Any = None,
+    *,
+    threshold: Any = None,
+    log: bool | None = None,
+    ax: Any = None,
+) -> Figure:
+    if observed is None:
+        raise ValueError("The largest floods are found in the observations. Pass them: plot(ds, kind='floods').")
+    forecast = Forecast.read(obj)
+    panels = _panels(obj, forecast, observed, threshold)
+    sheet = Canvas(FLOODS * len(panels), ax, (3.9, 2.4), columns=FLOODS * (1 if len(panels) <= 12 else 2))
+    legend: dict[str, Artist] = {}
+    for row, panel in enumerate(panels):
+        peaks = _peaks(panel)
+        for rank, axes in enumerate(sheet.axes[FLOODS * row : FLOODS * (row + 1)]):
+            if rank >= len(peaks):
+                canvas.title(axes, "" if rank else panel.name)
+                canvas.note(axes, "no other flood in this period" if rank else "no forecast meets an observation")
+                continue
+            day = np.floor(peaks[rank])
+            canvas.title(axes, " · ".join(filter(None, [canvas.shorten(panel.name, 26), panel.quantiles.stamp(day)])))
+            legend |= _draw(axes, panel, day - _BEFORE_PEAK, day + _AFTER_PEAK, bool(log))
+    sheet.label(y=canvas.axis_label(forecast.values))
+    text = "The largest floods, as forecast and as observed"
+    return sheet.finish(canvas.heading(text, obj, forecast.values, observed), legend)
+
+
+def one_lead(values: xr.DataArray) -> tuple[xr.DataArray, bool]:
+    """Drop ``lead_day``: join the days of a single forecast, or else keep the first lead, which the flag reports."""
+    if LEAD_DAY not in values.dims:
+        return values, LEAD_DAY in values.coords
+    if (values.notnull().sum(LEAD_DAY) <= 1).all():
+        return values.sum(LEAD_DAY, min_count=1, keep_attrs=True), False
+    return values.isel({LEAD_DAY: 0}), True
+
+
+def _panels(obj: xr.Dataset | xr.DataArray, forecast: Forecast, observed: Any, threshold: Any) -> list[_Panel]:
+    facets = list(canvas.facets(forecast.values, forecast.looped_dims))
+    canvas.require_room(len(facets))
+    dims = forecast.day_dim, forecast.hour_dim
+    record = None if observed is None else forecast.observations(observed).compute()
+    limits = None if threshold is None else forecast.threshold(threshold)
+    if limits is not None and set(dims) & set(limits.dims):
+        raise ValueError("A threshold that varies in time cannot be drawn. Give one value, or one for each gauge.")
+    values, one_of_many = one_lead(forecast.values.compute())
+    lead = f"lead day {values[LEAD_DAY].item()}" if one_of_many else ""
+    return [
+        _Panel(
+            " · ".join(filter(None, [name, lead])),
+            forecast.levels,
+            Timeline.of(values.isel(selection), *dims),
+            _issue_times(values.isel(selection), *dims),
+            None if record is None else Timeline.of(canvas.pick(record, selection), *dims),
+            np.empty(0) if limits is None else canvas.pick(limits, selection).values.ravel(),
+            canvas.unit_text(forecast.units),
+            _status(obj, selection),
+        )
+        for name, selection in facets
+    ]
+
+
+def _issue_times(values: xr.DataArray, day_dim: str, hour_dim: str) -> Timeline | None:
+    if "forecast_reference_time" not in values.coords:
+        return None
+    issued = values["forecast_reference_time"].reset_coords(drop=True)
+    numbers = day_numbers(issued)[0] if issued.dtype.kind in "Miuf" else np.nan * np.ones(issued.shape)
+    spread = issued.copy(data=numbers).broadcast_like(values.isel(quantile=0, drop=True))
+    return Timeline.of(spread, day_dim, hour_dim)
+
+
+def _status(obj: xr.Dataset | xr.DataArray, selection: Selection) -> str:
+    if isinstance(obj, xr.DataArray) or "status" not in obj:
+        return ""
+    return next((str(text) for text in canvas.pick(obj["status"], selection).values.ravel() if text != "ok"), "")
+
+
+def _window(panel: _Panel, days: float | None) -> tuple[float, float]:
+    """A single forecast follows some days of hydrograph; a long hindcast shows its end."""
+    if days is not None and not days > 0:
+        raise ValueError(f"days is the number of days to show, so it must be above 0, not {days!r}.")
+    times = panel.quantiles.known_times
+    if not times.size and panel.observed is not None:
+        times = panel.observed.known_times[-1:]
+    if not times.size:
+        times = panel.quantiles.times
+    span = times[-1] - times[0]
+    if days is None and panel.observed is not None and len(_issues(panel, times[0], times[-1])) <= 1:
+        days = span + max(_HISTORY_DAYS, 1.5 * span)
+    return times[-1] - (days or min(span, HINDCAST_DAYS)), times[-1]
+
+
+def _issues(panel: _Panel, start: float, stop: float) -> Floats:
+    """The distinct issue times of the forecasts in a window."""
+    if panel.issued is None:
+        return np.empty(0)
+    shown = np.isfinite(panel.quantiles.between(start, stop).values).any(axis=0)
+    issued = panel.issued.between(start, stop).values[shown]
+    return np.unique(issued[np.isfinite(issued)])
+
+
+def _peaks(panel: _Panel) -> list[float]:
+    """The times of the highest readings that were forecast, each at least a week from the others."""
+    assert panel.observed is not None
+    times, heights = panel.observed.times, panel.observed.values
+    left = np.isfinite(heights) & np.isin(np.floor(times), np.floor(panel.quantiles.known_times))
+    peaks: list[float] = []
+    while left.any() and len(peaks) < FLOODS:
+        peaks.append(times[left][heights[left].argmax()])
+        left &= np.abs(times - peaks[-1]) > _FLOODS_APART
+    return peaks
+
+
+def _draw(ax: Axes, panel: _Panel, start: float, stop: float, log: bool | None) -> dict[str, Artist]:
+    legend: dict[str, Artist] = {}
+    shown = panel.quantiles.between(start, stop)
+    drawn = [shown.values.ravel()]
+    if panel.observed is not None:
+        times, readings = panel.observed.between(start, stop).broken()
+        style: dict[str, Any] = {"color": canvas.INK, "zorder": 4}
+        (legend["observed"],) = ax.plot(times, readings, linewidth=1.2, **style)
+        ax.plot(times[isolated(readings)], readings[isolated(readings)], ".", markersize=2.5, **style)
+        drawn.append(readings)
+    if np.isfinite(shown.values).any():
+        legend |= _draw_bands(ax, panel, start, stop)
+    else:
+        canvas.note(ax, panel.status or "no forecast: its inputs are missing")
+    for limit in panel.thresholds[np.isfinite(panel.thresholds)]:
+        legend["threshold"] = ax.axhline(limit, color=canvas.WARNING, linewidth=1.1, linestyle=(0, (5, 3)), zorder=5)
+        place: dict[str, Any] = {"xycoords": ("axes fraction", "data"), "xytext": (4, 4), "textcoords": "offset points"}
+        backing = {"facecolor": "white", "alpha": 0.8, "edgecolor": "none", "pad": 1}
+        text = f"{canvas.number(limit, 4)} {panel.units}"
+        ax.annotate(
+            text, (0, limit), fontsize=8, color=canvas.WARNING, parse_math=False, zorder=6, bbox=backing, **place
+        )
+        drawn.append(np.array([limit]))
+    if ax.has_data():
+        canvas.flow_scale(ax, np.concatenate(drawn), log)
+        ax.margins(y=0.08)
+        ax.set_xlim(start - shown.step / 2, stop + shown.step / 2)
+        canvas.time_axis(ax, shown.dated)
+    return legend
+
+
+def _draw_bands(ax: Axes, panel: _Panel, start: float, stop: float) -> dict[str, Artist]:
+    legend: dict[str, Artist] = {}
+    levels, issues = panel.levels, _issues(panel, start, stop)
+    new_issue = None
+    if panel.issued is not None and 1 < len(issues) <= 16:
+        new_issue = np.flatnonzero(np.diff(panel.issued.between(start, stop).values) > 0) + 1
+    times, values = panel.quantiles.between(start, stop).broken(new_issue)
+    if len(issues) == 1 and panel.quantiles.dated and issues[0] >= start:
+        legend["issued"] = ax.axvline(issues[0], color=canvas.MUTED, linewidth=0.9, linestyle=":")
+
+    middle = np.isclose(levels, 0.5)
+    others = np.flatnonzero(~middle)
+    pairs = [(others[i], others[-1 - i]) for i in range(len(others) // 2)]
+    for place in [*np.flatnonzero(middle), *others[len(pairs) : len(others) - len(pairs)]]:
+        name = "median" if middle[place] else f"{canvas.percent(levels[place])} quantile"
+        dashes = "-" if middle[place] else "--"
+        (legend[name],) = ax.plot(times, values[place], dashes, color=canvas.DEEP, linewidth=1.5, zorder=3)
+    named = set(np.linspace(0, len(pairs) - 1, min(len(pairs), 4)).round())
+    bands = {}
+    for depth, (low, high) in enumerate(pairs):
+        strength = 0.2 + 0.45 * depth / max(len(pairs) - 1, 2)
+        colour = 1 - strength * (1 - np.array(to_rgb(canvas.WATER)))
+        band = ax.fill_between(times, values[low], values[high], color=colour, linewidth=0.5, zorder=2)
+        if depth in named:
+            bands[_band_name(levels[low], levels[high])] = band
+    return legend | dict(reversed(bands.items()))
+
+
+def _band_name(low: float, high: float) -> str:
+    if np.isclose(low + high, 1):
+        return f"{canvas.percent(high - low)} band"
+    return f"{canvas.percent(low)} to {canvas.percent(high)}"

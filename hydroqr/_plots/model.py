@@ -1,0 +1,152 @@
+"""Pictures of a model: α and the β surfaces."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize, to_rgb
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from hydroqr._core.types import Floats
+from hydroqr._engine.model_parts import looped_dims, term_names
+from hydroqr._engine.resolve import listed
+from hydroqr._plots import canvas
+from hydroqr._plots.canvas import Canvas
+
+
+def alpha(model: xr.Dataset, *, ax: Any = None) -> Figure:
+    if "alpha" not in model:
+        raise ValueError("This model has no 'alpha' to draw. Plot the whole Dataset that fit returns.")
+    model, lead = _prepared(model)
+    hour_dim = model.attrs["hour_dim"]
+    facets = list(canvas.facets(model, [dim for dim in model["alpha"].dims if dim not in ("quantile", hour_dim)]))
+    sheet = Canvas(len(facets), ax, (3.4, 2.7))
+    legend: dict[str, Artist] = {}
+    for axes, (name, selection) in zip(sheet.axes, facets, strict=True):
+        canvas.title(axes, name)
+        legend |= _level_curves(axes, model.isel(selection), "alpha")
+    sheet.label(canvas.axis_label(model[hour_dim]), canvas.axis_label(model["alpha"], "α"))
+    text = f"α: {model['alpha'].attrs.get('long_name', 'intercept')}{lead}"
+    return sheet.finish(canvas.heading(text, model), legend)
+
+
+def beta(model: xr.Dataset, *, term: str | None = None, ax: Any = None) -> Figure:
+    terms = term_names(model)
+    if not terms:
+        raise ValueError("This model has no β. Draw it with kind='alpha'.")
+    if term is not None and term not in terms:
+        raise ValueError(f"The model has no term {term!r}. Choose from {listed(terms, 20)}.")
+    model, lead = _prepared(model)
+    hour_dim = model.attrs["hour_dim"]
+    cases = list(canvas.facets(model, looped_dims(model)))
+    terms = [term] if term else terms if len(cases) * len(terms) <= 12 else terms[:1]
+    rows = [(case, selection, f"beta_{name}") for case, selection in cases for name in terms]
+    shown = _spread(model.sizes["quantile"], 5 if len(rows) <= 8 else 3)
+    blocks = 1 if len(rows) <= 8 else 2 if len(rows) <= 24 else 3
+    size = (2.5, 2.5) if blocks == 1 else (2.1, 2.1)
+    sheet = Canvas(len(rows) * len(shown), ax, size, columns=blocks * len(shown))
+    legend: dict[str, Artist] = {}
+    for row, (case, selection, name) in enumerate(rows):
+        axes = sheet.axes[row * len(shown) : (row + 1) * len(shown)]
+        one = model.isel(selection).isel(quantile=shown)
+        points = [dim for dim in one[name].dims if dim not in ("quantile", hour_dim)]
+        if one[name].isnull().all():
+            canvas.note(axes[0], _why_empty(one))
+            for other in axes[1:]:
+                other.set_axis_off()
+        elif points:
+            _surfaces(axes, one[name], hour_dim, points)
+        else:
+            for place, panel in enumerate(axes):
+                legend |= _level_curves(panel, one.isel(quantile=[place]), name)
+                if place:
+                    panel.sharey(axes[0])
+                panel.set_xlabel(canvas.axis_label(one[hour_dim]), fontsize=8, parse_math=False)
+            axes[0].set_ylabel(canvas.axis_label(one[name], "β"), fontsize=8, parse_math=False)
+        for panel, level in zip(axes, one["quantile"].values, strict=True):
+            if panel.has_data():
+                panel.set_title(f"τ = {level:g}", fontsize=8, color=canvas.MUTED, pad=3)
+        caption = [canvas.shorten(case, 32), name.removeprefix("beta_") if len(terms) > 1 else ""]
+        canvas.row_title(axes[0], " · ".join(filter(None, caption)))
+    text = (
+        f"β: {model[f'beta_{terms[0]}'].attrs.get('long_name', terms[0])}"
+        if len(terms) == 1
+        else "β: the effect of each term"
+    )
+    return sheet.finish(canvas.heading(text + lead, model), {k: v for k, v in legend.items() if "τ" not in k})
+
+
+def _prepared(model: xr.Dataset) -> tuple[xr.Dataset, str]:
+    """The model in memory at one lead day, and the words that say which."""
+    if "lead_day" in model.dims:
+        model = model.isel(lead_day=0)
+    if "quantile" not in model.dims:
+        model = model.expand_dims("quantile")
+    canvas.require_room(int(np.prod([model.sizes[dim] for dim in looped_dims(model)])))
+    return model.compute(), f", lead day {model['lead_day'].item()}" if "lead_day" in model.coords else ""
+
+
+def _spread(count: int, most: int) -> list[int]:
+    """Up to ``most`` of ``count`` places, symmetric about the middle and with both ends."""
+    half = np.floor(np.linspace(0, count - 1, min(count, most)) + 1e-9).astype(int)[: (min(count, most) + 1) // 2]
+    return sorted({*half.tolist(), *(count - 1 - half[: min(count, most) // 2]).tolist()})
+
+
+def _why_empty(one: xr.Dataset) -> str:
+    return next((str(status) for status in one["status"].values.ravel() if status != "ok"), "not used at this gauge")
+
+
+def _level_colour(level: float) -> Floats:
+    """Ink for the median, shading to brown for low flows and to blue for high ones."""
+    tail = np.array(to_rgb("#d98a1f" if level < 0.5 else "#2f9be0"))
+    weight = abs(2 * level - 1) ** 2
+    return weight * tail + (1 - weight) * np.array(to_rgb(canvas.INK))
+
+
+def _level_curves(ax: Axes, one: xr.Dataset, name: str) -> dict[str, Artist]:
+    legend: dict[str, Artist] = {}
+    if one[name].isnull().all():
+        canvas.note(ax, _why_empty(one))
+        return legend
+    hours = one[one.attrs["hour_dim"]].values
+    named = _spread(one.sizes["quantile"], 9)
+    for place, level in enumerate(one["quantile"].values):
+        curve, colour = one.isel(quantile=place), _level_colour(level)
+        (line,) = ax.plot(hours, curve[name].values, color=colour, linewidth=2 if level == 0.5 else 1.3)
+        if place in named:
+            legend[f"τ = {level:g}"] = line
+        if f"{name}_lower" in one and f"{name}_upper" in one:
+            ax.fill_between(hours, curve[f"{name}_lower"], curve[f"{name}_upper"], color=colour, alpha=0.18, lw=0)
+    if f"{name}_lower" in one and f"{name}_upper" in one:
+        legend["bootstrap band"] = Patch(color=canvas.MUTED, alpha=0.25, linewidth=0)
+    ax.margins(x=0)
+    canvas.hour_ticks(ax.xaxis, hours)
+    return legend
+
+
+def _surfaces(axes: list[Axes], surfaces: xr.DataArray, hour_dim: Hashable, points: list[Hashable]) -> None:
+    """One panel for each level, on one colour scale."""
+    (point_dim,) = points
+    surfaces = surfaces.transpose("quantile", point_dim, hour_dim)
+    hours, labels = surfaces[hour_dim].values, surfaces[point_dim].values
+    named = labels.dtype.kind not in "iuf"
+    y = np.arange(len(labels)) if named else labels
+    reach = float(np.abs(surfaces).max()) or 1.0
+    for ax, surface in zip(axes, surfaces.values, strict=True):
+        mesh = ax.pcolormesh(hours, y, surface, cmap="RdBu_r", norm=Normalize(-reach, reach), shading="nearest")
+        ax.grid(False)
+        canvas.hour_ticks(ax.xaxis, hours)
+        ax.set_xlabel(canvas.axis_label(surfaces[hour_dim], f"{hour_dim} predicted"), fontsize=8, parse_math=False)
+        if named:
+            ax.set_yticks(y, [canvas.shorten(str(label), 28) for label in labels], parse_math=False, fontsize=7)
+            ax.invert_yaxis()
+        else:
+            canvas.hour_ticks(ax.yaxis, y)
+        ax.tick_params(labelleft=ax is axes[0])
+    if not named:
+        axes[0].set_ylabel(canvas.axis_label(surfaces[point_dim]), fontsize=8, parse_math=False)
+    canvas.colour_bar(mesh, axes[-1], canvas.axis_label(surfaces, "β"))
