@@ -6,12 +6,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-import dask
 import numpy as np
 import xarray as xr
 
 from hydroqr._core.types import FitError, Floats, Ints
-from hydroqr._engine.graph import OK, STATUS_DTYPE, Output, run_cases
+from hydroqr._engine.graph import OK, STATUS_DTYPE, Output, each_case, run_cases, stays_lazy
 from hydroqr._engine.matching import fits_of, match, model_status
 from hydroqr._engine.model import KEPT_ATTRS, open_model, shared_coords
 from hydroqr._engine.network import RESPONSE, Network, Reader
@@ -32,7 +31,7 @@ def forecast(model: xr.Dataset, ds: xr.Dataset, *, band: str, issue_time: Any) -
     network = match(opened, ds, ordered=True)
     clock = Clock.of(network.calendar, spec.response)
     fixed = _fixed_origin(methods[0], network, clock, issue_time)
-    lazy = any(map(dask.is_dask_collection, network.arrays.values()))
+    lazy = stays_lazy(*network.arrays.values())
     origins = np.array([fixed]) if fixed is not None else _expected_origins(methods, network, clock, ds)
     rows = np.unique(_spans(methods, origins) // spec.response.points)
 
@@ -147,8 +146,8 @@ def _expected_origins(methods: Sequence[Method], network: Network, clock: Clock 
     method, rows = methods[0], network.calendar.rows
     end = rows.n_days * len(method.grid)
     response = network.arrays[RESPONSE]
-    if not dask.is_dask_collection(response):
-        latest = (_latest_origin(method, rows.spread(values)) for values in response)
+    if not stays_lazy(response):
+        latest = (_latest_origin(method, rows.spread(values)) for (values,) in each_case(response))
         return np.unique([origin for origin in latest if origin is not None] or [end])
     if any(term.lag == 0 for term in method.spec.terms):
         return np.array([end - methods[-1].lead_day * len(method.grid)])

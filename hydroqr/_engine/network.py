@@ -4,10 +4,12 @@ import math
 import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from hydroqr._core.types import FitError
 from hydroqr._engine.calendar import Calendar, Rows
@@ -64,10 +66,14 @@ class Network:
     def n_cases(self) -> int:
         return math.prod(self.sizes.values())
 
-    def name_of(self, case: int) -> str:
-        places = np.unravel_index(case, tuple(self.sizes.values()))
-        labels = zip(self.sizes, places, strict=True)
-        return ", ".join(f"{dim} {self.coords[dim].values[at] if dim in self.coords else at}" for dim, at in labels)
+    @property
+    def names(self) -> NDArray[np.str_]:
+        """Each case as a message names it, such as "gauge 09380000"."""
+        labels = [
+            [f"{dim} {label}" for label in (self.coords[dim].values if dim in self.coords else range(size))]
+            for dim, size in self.sizes.items()
+        ]
+        return np.array([", ".join(parts) for parts in product(*labels)])
 
     def unflatten(self, array: Any) -> Any:
         return array.reshape((*self.sizes.values(), *array.shape[1:]))

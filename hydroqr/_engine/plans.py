@@ -1,5 +1,6 @@
 """Describe one case's work once, to be run in a single task or spread over many."""
 
+import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -44,6 +45,10 @@ def attempt(function: Callable[..., Any], *results: Any) -> Any:
         return Failure(str(error))
     except np.linalg.LinAlgError as error:
         return Failure(f"the linear algebra failed ({error}). Check the record for absurd values")
+    except (ArithmeticError, ValueError) as error:
+        # One strange record must not end a batch of thousands.
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        return Failure(f"{error} (an unforeseen {type(error).__name__} in {place.name}, line {place.lineno})")
 
 
 def plan_fit(call: Call, method: Method, record: Any) -> Any:
