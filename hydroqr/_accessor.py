@@ -15,6 +15,7 @@ from hydroqr._engine.predict import predict
 from hydroqr._engine.recovery import score_model
 from hydroqr._engine.resolve import as_dataset, resolve
 from hydroqr._engine.score import HIGH_FLOW, score
+from hydroqr._engine.summary import summary
 from hydroqr._methods.spec import Auto, Options
 from hydroqr._terms.declared import Term
 
@@ -276,6 +277,23 @@ class Accessor:
         (0.025, True)
         """
         return exceedance(self._obj, threshold)
+
+    def summary(self) -> str:
+        """A short report of this model: its terms, the days used and dropped, its smoothing, convergence and warnings.
+
+        Returns
+        -------
+        str
+            Text for a terminal, which Jupyter shows as tables. A lazy model is fitted to make it.
+
+        Examples
+        --------
+        >>> import hydroqr
+        >>> ds = hydroqr.open_sample("synthetic_basin")
+        >>> print(ds.pflqr.fit("discharge", method="persistence").pflqr.summary().splitlines()[0])
+        Model of discharge (m3 s-1), method 'persistence'
+        """
+        return summary(as_dataset(self._obj))
 
     def plot(
         self,

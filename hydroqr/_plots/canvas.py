@@ -24,7 +24,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from hydroqr._core.types import Floats
 
 INK, MUTED, GRID = "#1b2631", "#66727d", "#e4e8ec"
-WATER, DEEP, WARNING = "#2a7ab9", "#0b4a80", "#c8401e"
+WATER, DEEP, WARNING = "#2a7ab9", "#0a66c2", "#c8401e"
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 SERIES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#999933", "#000000")
 MARKERS = "osD^vPX*"
@@ -35,16 +35,19 @@ Selection = dict[Hashable, int]
 
 
 class Canvas:
-    """A grid of panels: the caller's own axes, or those of a new figure."""
+    """A grid of panels: the caller's own axes, or new ones in the caller's empty figure or in a new one."""
 
     def __init__(
         self, count: int, ax: Any, size: tuple[float, float], *, columns: int | None = None, tight: bool = False
     ) -> None:
         """``size`` is that of one panel among many, in inches; a lone one is enlarged unless ``tight``."""
-        self.owned = ax is None
+        self.owned = ax is None or isinstance(ax, Figure)
         if self.owned:
             self.columns = min(columns or _columns(count, size), count)
-            self.axes = _new_axes(count, self.columns, size, tight)
+            require_room(count)
+            figure = _new_figure(count, self.columns, size, tight) if ax is None else ax
+            grid = figure.add_gridspec(math.ceil(count / self.columns), self.columns)
+            self.axes = [figure.add_subplot(grid[divmod(place, self.columns)]) for place in range(count)]
         else:
             self.columns = 1
             self.axes = list(np.ravel(ax))
@@ -100,18 +103,15 @@ def _columns(count: int, size: tuple[float, float]) -> int:
     return count if count <= 4 else min(math.ceil(math.sqrt(count)), 6)
 
 
-def _new_axes(count: int, columns: int, size: tuple[float, float], tight: bool) -> list[Axes]:
+def _new_figure(count: int, columns: int, size: tuple[float, float], tight: bool) -> Figure:
     import matplotlib.pyplot as plt
 
-    require_room(count)
     rows = math.ceil(count / columns)
     width = size[0] * columns
     if columns == 1 and not tight:
         width = max(width, 9.0 if size[0] > 1.6 * size[1] else 5.5)
     height = max(size[1] * rows, 3.6 if columns <= 2 and not tight else 0) + 0.9
-    figure = plt.figure(figsize=(width, height), layout="constrained")
-    grid = figure.add_gridspec(rows, columns)
-    return [figure.add_subplot(grid[divmod(place, columns)]) for place in range(count)]
+    return plt.figure(figsize=(width, height), layout="constrained")
 
 
 def _style(ax: Axes) -> None:
@@ -168,9 +168,9 @@ def note(ax: Axes, text: str) -> None:
         ax.set(xticks=[], yticks=[])
 
 
-def colour_bar(colours: ScalarMappable, ax: Axes, label: str) -> Colorbar:
+def colour_bar(colours: ScalarMappable, ax: Axes, label: str, extend: str = "neither") -> Colorbar:
     # An inset costs the layout far less than a colour bar that takes its space from the panels.
-    bar = ax.figure.colorbar(colours, cax=ax.inset_axes((1.03, 0, 0.035, 1)))
+    bar = ax.figure.colorbar(colours, cax=ax.inset_axes((1.03, 0, 0.035, 1)), extend=extend)
     bar.set_label(label, fontsize=8, color=INK, parse_math=False)
     bar.ax.tick_params(labelsize=8, color=MUTED, labelcolor=INK)
     bar.ax.yaxis.get_offset_text().set_fontsize(8)
@@ -236,7 +236,11 @@ def time_axis(ax: Axes, dated: bool) -> None:
     if not dated:
         return
     wide = ax.get_position().width * ax.figure.figure.get_figwidth() > 5
-    locator = mdates.AutoDateLocator(minticks=3, maxticks=11 if wide else 7, tz="UTC")
+    most, days = 11 if wide else 6, float(np.ptp(ax.get_xlim()))
+    locator: mdates.DateLocator = mdates.AutoDateLocator(minticks=3, maxticks=most + 1, tz="UTC")
+    if 3 <= days <= 100:
+        # The automatic ticks start afresh each month, so the last of one month runs into the first of the next.
+        locator = mdates.DayLocator(interval=math.ceil(days / most), tz="UTC")
     formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S"]
     zero_formats = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
     offsets = ["", "%Y", "%Y", "%Y", "%d %b %Y", "%d %b %Y %H:%M"]

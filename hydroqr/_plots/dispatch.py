@@ -34,7 +34,7 @@ _OF_SCORES: dict[str, Plot] = {
 _KINDS: dict[str, dict[str, Plot]] = {
     "forecast": {"fan": fan.fan, "floods": fan.floods} | {name: partial(_scored, f) for name, f in _OF_SCORES.items()},
     "curves": {"curves": curves.curves, "heatmap": curves.heatmap, "hydrograph": curves.hydrograph},
-    "model": {"beta": model.beta, "alpha": model.alpha},
+    "model": {"beta": model.beta, "alpha": model.alpha, "criterion": model.criterion},
     "scores": _OF_SCORES,
     "exceedance": {"exceedance": exceedance.exceedance},
 }

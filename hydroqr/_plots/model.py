@@ -1,4 +1,4 @@
-"""Pictures of a model: α and the β surfaces."""
+"""Pictures of a model: α, the β surfaces, and the criterion that chose the smoothing."""
 
 from collections.abc import Hashable
 from typing import Any
@@ -135,7 +135,9 @@ def _surfaces(axes: list[Axes], surfaces: xr.DataArray, hour_dim: Hashable, poin
     hours, labels = surfaces[hour_dim].values, surfaces[point_dim].values
     named = labels.dtype.kind not in "iuf"
     y = np.arange(len(labels)) if named else labels
-    reach = float(np.abs(surfaces).max()) or 1.0
+    # The last hour's weight can dwarf the rest of a surface, so the strongest few cells may run off the scale.
+    largest = float(np.abs(surfaces).max())
+    reach = min(largest, 1.5 * float(np.nanquantile(np.abs(surfaces), 0.98)) or largest) or 1.0
     for ax, surface in zip(axes, surfaces.values, strict=True):
         mesh = ax.pcolormesh(hours, y, surface, cmap="RdBu_r", norm=Normalize(-reach, reach), shading="nearest")
         ax.grid(False)
@@ -149,4 +151,54 @@ def _surfaces(axes: list[Axes], surfaces: xr.DataArray, hour_dim: Hashable, poin
         ax.tick_params(labelleft=ax is axes[0])
     if not named:
         axes[0].set_ylabel(canvas.axis_label(surfaces[point_dim]), fontsize=8, parse_math=False)
-    canvas.colour_bar(mesh, axes[-1], canvas.axis_label(surfaces, "β"))
+    canvas.colour_bar(mesh, axes[-1], canvas.axis_label(surfaces, "β"), "both" if reach < largest else "neither")
+
+
+def criterion(model: xr.Dataset, *, ax: Any = None) -> Figure:
+    if "criterion" not in model:
+        raise ValueError(
+            "This model compared no candidates, so it has no criterion. Fit with penalty='auto' or a grid."
+        )
+    model, lead = _prepared(model)
+    looped = looped_dims(model)
+    cases = list(canvas.facets(model, looped))
+    values = model["criterion"]
+    grid = [dim for dim in values.dims if dim not in ("quantile", *looped)]
+    shown = _spread(values.sizes["quantile"], 3) if "quantile" in values.dims else [0]
+    if len(cases) > 6 and "quantile" in values.dims:
+        shown = [int(np.abs(values["quantile"].values - 0.5).argmin())]
+    sheet = Canvas(len(cases) * len(shown), ax, (3.7, 2.8), columns=len(shown) if len(shown) > 1 else None)
+    panels = iter(sheet.axes)
+    legend: dict[str, Artist] = {}
+    for case, selection in cases:
+        for place in shown:
+            axes, table = next(panels), canvas.pick(values, selection | {"quantile": place})
+            level = f"τ = {table['quantile'].item():g}" if "quantile" in table.coords else ""
+            canvas.title(axes, " · ".join(filter(None, [canvas.shorten(case, 24), level])))
+            if np.isfinite(table).any():
+                legend["least"] = _candidates(axes, table.transpose(*grid))
+            else:
+                canvas.note(axes, _why_empty(model.isel(selection)))
+    if grid:
+        sheet.label(*(canvas.axis_label(values[dim]) for dim in grid[::-1][:2]))
+    text = f"Criterion: {values.attrs.get('long_name', 'lower is better')}{lead}"
+    return sheet.finish(canvas.heading(text, model), legend)
+
+
+def _candidates(ax: Axes, table: xr.DataArray) -> Artist:
+    """Shade each candidate by how far it is from the least, and star that one."""
+    values = np.ma.masked_invalid(table.values.reshape(-1, table.shape[-1]))
+    excess, label = values - values.min(), "above the least"
+    # A loss has a true zero, and an information criterion has none.
+    if values.min() > 0 and "loss" in table.attrs.get("long_name", ""):
+        excess, label = 100 * excess / values.min(), "% above the least"
+    mesh = ax.pcolormesh(*map(np.arange, values.shape[::-1]), excess, cmap="YlGnBu", vmin=0, shading="nearest")
+    canvas.colour_bar(mesh, ax, label)
+    ax.grid(False)
+    ax.set_yticks([])
+    for axis, dim in zip((ax.xaxis, ax.yaxis), table.dims[::-1], strict=False):
+        names = [name if isinstance(name, str) else canvas.number(name, 2) for name in table[dim].values.tolist()]
+        ticked = _spread(len(names), 7)
+        axis.set_ticks(ticked, [names[place] for place in ticked], parse_math=False)
+    row, column = np.unravel_index(values.argmin(), values.shape)
+    return ax.plot(column, row, "*", color=canvas.WARNING, markersize=12)[0]
