@@ -2,12 +2,23 @@
 
 from hydroqr._methods.base import Method
 from hydroqr._methods.calibrated import Calibrated
+from hydroqr._methods.paper import Paper
 from hydroqr._methods.penalized import Penalized
 from hydroqr._methods.persistence import Persistence
+from hydroqr._methods.presmoothed import Presmoothed
+from hydroqr._methods.rivals.mean_components import Fpcr, Fplsr
+from hydroqr._methods.rivals.pffr import Pffr
+from hydroqr._methods.rivals.quantile_components import Flqr, Fpqr
 from hydroqr._methods.spec import Spec
 
 METHODS: dict[str, type[Method]] = {
     "pflqr": Penalized,
+    "paper": Paper,
+    "pffr": Pffr,
+    "fpcr": Fpcr,
+    "fplsr": Fplsr,
+    "flqr": Flqr,
+    "fpqr": Fpqr,
     "persistence": Persistence,
 }
 
@@ -19,4 +30,5 @@ def make_method(spec: Spec, lead_day: int = 1) -> Method:
     if spec.history:
         raise ValueError(f"History() needs method='pflqr'. With {name!r}, use Lag({spec.response.variable!r}).")
     method = METHODS[name](spec, lead_day)
+    method = Presmoothed(method) if spec.options.presmooth else method
     return Calibrated(method) if spec.options.calibrate else method

@@ -1,0 +1,152 @@
+"""fpcr and fplsr: least squares on a few components, sized by cross-validation on blocks of days."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hydroqr._core.types import Floats, Ints
+from hydroqr._methods.base import Field, Fitted, Stage
+from hydroqr._methods.linear import Sample
+from hydroqr._methods.rivals.base import Rival, well_observed
+from hydroqr._methods.rivals.expansion import Expansion, Sizes, candidate_sizes, principal_axes
+from hydroqr._terms.record import Record
+
+FOLDS = 5
+MAX_PRINCIPAL = 10
+MAX_PARTIAL = 20
+_MAX_REFILLS = 1000
+_REFILL_TOLERANCE = 1e-8
+
+Counts = tuple[int, ...]
+Path = Iterator[tuple[Counts, Floats]]
+"""Ever larger fits: their numbers of components, and their (score, response coordinate) coefficients."""
+
+
+class _State(NamedTuple):
+    sample: Sample
+    response: Floats
+    """Without holes."""
+    previous: Fitted | None
+
+
+class _MeanComponents(Rival):
+    counted: dict[str, str]
+    """The name and meaning of each of the `Counts`."""
+
+    def fields(self) -> dict[str, Field]:
+        sizes = {"n_basis": "B-splines for a predictor"} | self.counted
+        return super().fields() | {name: Field((), meaning, dtype=np.int32) for name, meaning in sizes.items()}
+
+    def prepare(self, record: Record, previous: Fitted | None) -> _State:
+        sample = self.sample(record)
+        return _State(sample, self.completed(sample.response), previous)
+
+    def stages(self) -> Sequence[Stage]:
+        return [Stage(candidate_sizes(self.options), self._validate, self._fit_best)]
+
+    @abstractmethod
+    def path(self, scores: Floats, rank: Ints, targets: Floats) -> Path:
+        """The fits to centred scores and centred response coordinates, starting with that of no component."""
+
+    def _fits(
+        self, expansion: Expansion, response: Floats, rows: slice | Ints
+    ) -> Iterator[tuple[Counts, Floats, Floats]]:
+        """The `path` on some rows, as counts, level (hour) and slopes (score, hour)."""
+        scores, curves = expansion.scores[rows], response[rows]
+        centre, mean = scores.mean(axis=0), curves.mean(axis=0)
+        level = expansion.intercept_basis @ ((mean * expansion.widths) @ expansion.intercept_basis)
+        for counts, coefficients in self.path(scores - centre, expansion.rank, expansion.coordinates(curves - mean)):
+            slopes = coefficients @ expansion.response_basis.T
+            yield counts, level - centre @ slopes, slopes
+
+    def _validate(self, state: _State, sizes: Sizes) -> dict[tuple[Sizes, Counts], float]:
+        """The held-out squared error of each size that every fold reaches."""
+        if state.previous is not None:
+            return {}
+        expansion = Expansion(state.sample.predictors, self.grid, sizes)
+        rows = np.arange(len(state.response))
+        errors: dict[Counts, list[float]] = {}
+        for held in np.array_split(rows, FOLDS):
+            scores, observed = expansion.scores[held], state.sample.response[held]
+            for counts, level, slopes in self._fits(expansion, state.response, np.delete(rows, held)):
+                errors.setdefault(counts, []).append(np.nansum((observed - level - scores @ slopes) ** 2))
+        return {(sizes, counts): sum(folds) for counts, folds in errors.items() if len(folds) == FOLDS}
+
+    def _fit_best(self, state: _State, results: list[dict[tuple[Sizes, Counts], float]]) -> Fitted:
+        if state.previous is None:
+            errors = {choice: error for result in results for choice, error in result.items()}
+            # The smallest of sizes that tie, so that round-off does not choose.
+            bound = min(errors.values()) * (1 + 1e-9)
+            sizes, counts = next(choice for choice, error in errors.items() if error <= bound)
+        else:
+            [sizes] = candidate_sizes(self.options, state.previous["n_basis"])
+            counts = tuple(int(state.previous[name]) for name in self.counted)
+        fitted = self._fit(state, Expansion(state.sample.predictors, self.grid, sizes), counts)
+        return fitted | state.sample.counts() | {"n_basis": sizes[2]} | dict(zip(self.counted, counts, strict=True))
+
+    def _fit(self, state: _State, expansion: Expansion, wanted: Counts) -> Fitted:
+        """Refill the holes from the fit until it settles, which gives them no weight (the EM algorithm)."""
+        observed, response = state.sample.response, state.response.copy()
+        holes = np.isnan(observed) & well_observed(observed)
+        allowed = _REFILL_TOLERANCE * response.std() + 1e-14 * np.abs(response).max()
+        converged, iterations = False, 0
+        while not converged and iterations < _MAX_REFILLS:
+            *_, (_, level, slopes) = _up_to(wanted, self._fits(expansion, response, slice(None)))
+            curves = level + expansion.scores @ slopes
+            converged = np.abs(curves - response)[holes].max(initial=0) <= allowed
+            response[holes] = curves[holes]
+            iterations += 1
+        mean = expansion.surfaces(level, slopes) | {"converged": converged, "iterations": iterations}
+        return self.around_mean(mean, observed - curves)
+
+
+def _up_to(wanted: Counts, fits: Iterator[tuple[Counts, Floats, Floats]]) -> Iterator[tuple[Counts, Floats, Floats]]:
+    """The fits no larger than `wanted`. Other days than those that chose it may not reach that size."""
+    for fit in fits:
+        if all(count <= most for count, most in zip(fit[0], wanted, strict=True)):
+            yield fit
+        if fit[0] == wanted:
+            return
+
+
+class Fpcr(_MeanComponents):
+    """Functional principal component regression: the response's leading scores on each term's."""
+
+    counted = {  # noqa: RUF012
+        "n_components": "principal components of each predictor",
+        "n_response_components": "principal components of the response",
+    }
+
+    def path(self, scores: Floats, rank: Ints, targets: Floats) -> Path:
+        axes = principal_axes(targets)[:, :MAX_PRINCIPAL]
+        coefficients = np.zeros((scores.shape[1], targets.shape[1]))
+        yield (0, 0), coefficients.copy()
+        for count in range(1, min(MAX_PRINCIPAL, rank.max(initial=-1) + 1) + 1):
+            used = rank < count
+            coefficients[used] = np.linalg.lstsq(scores[:, used], targets, rcond=1e-10)[0]
+            for kept in range(1, axes.shape[1] + 1):
+                yield (count, kept), coefficients @ axes[:, :kept] @ axes[:, :kept].T
+
+
+class Fplsr(_MeanComponents):
+    """Functional partial least squares: β in the Krylov space of the predictors' covariance and the cross-covariance."""
+
+    counted = {"n_components": "partial least squares components"}  # noqa: RUF012
+
+    def path(self, scores: Floats, rank: Ints, targets: Floats) -> Path:
+        covariance, cross = scores.T @ scores, scores.T @ targets
+        coefficients = np.zeros_like(cross)
+        yield (0,), coefficients
+        directions: list[Floats] = []
+        for count in range(1, MAX_PARTIAL + 1):
+            direction = cross - covariance @ coefficients
+            if np.linalg.norm(direction) <= 1e-9 * np.linalg.norm(cross):
+                return
+            # Conjugate gradients lose their orthogonality on such uneven spectra, unless it is restored twice.
+            for earlier in directions * 2:
+                direction = direction - earlier * np.vdot(earlier, covariance @ direction)
+            directions.append(direction / np.linalg.norm(scores @ direction))
+            coefficients = coefficients + directions[-1] * np.vdot(directions[-1], cross)
+            yield (count,), coefficients
