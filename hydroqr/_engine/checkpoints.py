@@ -37,6 +37,7 @@ class Checkpoints:
         self._folder = folder
         self._earlier = set(folder.glob("*.npz"))
         self._wanted: set[Path] = set()
+        self.hold_results = bool(self._earlier)
         self.reused: Counter[str] = Counter()
         """By verb, the cases that an earlier run had finished."""
         self.failures: list[str] = []
@@ -79,16 +80,16 @@ class Checkpoints:
         self.reused[verb] += 1
         return failure
 
+    def save(self, path: Path, block: Block) -> None:
+        unfinished = path.with_suffix(".part")
+        with unfinished.open("wb") as file:
+            np.savez_compressed(file, **block)  # type: ignore[arg-type]
+        os.replace(unfinished, path)
+        self.hold_results |= not block[FAILURE][0]
+
 
 def hash_of(work: Work) -> bytes:
     return hashlib.sha256(version("hydroqr").encode() + pickle.dumps(work)).digest()
-
-
-def save(path: Path, block: Block) -> None:
-    unfinished = path.with_suffix(".part")
-    with unfinished.open("wb") as file:
-        np.savez_compressed(file, **block)  # type: ignore[arg-type]
-    os.replace(unfinished, path)
 
 
 def saved_array(paths: Sequence[Path], name: str, output: Output) -> Any:

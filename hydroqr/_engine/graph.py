@@ -49,6 +49,9 @@ def stays_lazy(*arrays: Any) -> bool:
 def each_case(*arrays: Any) -> Iterator[tuple[NDArray[Any], ...]]:
     """Each case's values. Chunked arrays are read a few cases at a time, by this thread alone."""
     size = max(1, READ_BYTES // max(1, _bytes_per_case(arrays)))
+    # A batch that ends inside a chunk would read that chunk twice.
+    chunk = max((array.chunks[0][0] for array in arrays if dask.is_dask_collection(array)), default=1)
+    size = max(1, size // chunk) * chunk
     for start in range(0, len(arrays[0]), size):
         read = dask.compute(*(array[start : start + size] for array in arrays), scheduler="synchronous")
         yield from zip(*read, strict=True)
@@ -112,7 +115,7 @@ class _Batch:
                     advance(1)
 
         def deliver(cases: range, block: Block) -> None:
-            checkpoints.save(paths[cases.start], block)
+            kept.save(paths[cases.start], block)
             failures[cases.start] = str(block[FAILURE][0])
 
         with progress(self.work.verb, len(self.names)) as advance:

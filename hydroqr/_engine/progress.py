@@ -22,7 +22,7 @@ def progress(verb: str, n_cases: int) -> Iterator[Callable[[float], Any]]:
     if _in_notebook() and find_spec("ipywidgets"):
         from tqdm.notebook import tqdm
     else:
-        from tqdm import tqdm  # type: ignore[assignment]
+        from tqdm import tqdm
 
     layout = (
         f"{{percentage:3.0f}}% of {n_cases:,} gauge{'s' * (n_cases != 1)} {verb} |{{bar}}| {{elapsed}}<{{remaining}}"

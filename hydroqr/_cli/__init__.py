@@ -1,0 +1,29 @@
+"""The ``hydroqr`` command."""
+
+import sys
+from collections.abc import Sequence
+
+from hydroqr._cli.arguments import make_parser
+from hydroqr._cli.console import Exit, RunError, complain, plain_warnings
+
+__all__ = ["main"]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit code."""
+    args = make_parser().parse_args(argv)
+    for stream in (sys.stdout, sys.stderr):
+        # A scheduled job's locale may be unable to spell a gauge's name.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with plain_warnings():
+            return int(args.run(args))
+    except KeyboardInterrupt:
+        return complain("interrupted. Run the same command to go on from here.", Exit.INTERRUPTED)
+    except (ValueError, ImportError) as error:
+        return complain(error, Exit.BAD_INPUT)
+    except (RunError, OSError) as error:
+        return complain(error, Exit.RUN_FAILED)
+    except MemoryError:
+        return complain("out of memory. Use fewer --workers, or NetCDF or Zarr input, which streams.", Exit.RUN_FAILED)

@@ -1,0 +1,127 @@
+"""The commands and their options."""
+
+import argparse
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from hydroqr._cli.console import READ_OPTIONS
+from hydroqr._methods.registry import METHODS
+from hydroqr._methods.spec import Options
+
+_EXIT_CODES = (
+    "Exit codes: 0 success; 1 the disk or the cluster failed; 2 bad input; "
+    "3 partial failure, with the other gauges written. A run that was stopped resumes when it is run again."
+)
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="hydroqr",
+        description="Probabilistic river forecasts from gauge records.",
+        epilog="Start with 'hydroqr demo', then 'hydroqr forecast FILE'.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"hydroqr {version('hydroqr')}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    _command(commands, "demo", "forecast a synthetic basin, and write a NetCDF file and a fan chart here")
+    _batch_command(commands, "fit", "fit a model to each gauge", "a .nc file (default: model.nc)")
+
+    forecast = _batch_command(
+        commands, "forecast", "forecast from each gauge's latest reading", "a .nc or .csv file (default: forecast.nc)"
+    )
+    forecast.add_argument("--model", type=Path, metavar="MODEL.nc", help="use this saved model, and fit nothing")
+    forecast.add_argument(
+        "--max-age",
+        type=_positive_number,
+        metavar="HOURS",
+        help="count it a partial failure if a gauge's last reading is older than this",
+    )
+
+    backtest = _batch_command(
+        commands,
+        "backtest",
+        "forecast past days from what was then known, and score them",
+        "a .nc or .csv file (default: hindcast.nc)",
+    )
+    backtest.add_argument("--report", type=Path, metavar="REPORT.html", help="also write a page of scores and pictures")
+    backtest.add_argument("--start", metavar="DATE", help="the first day to forecast (default: two thirds through)")
+    backtest.add_argument("--end", metavar="DATE", help="the last day to forecast (default: the record's last)")
+    backtest.add_argument(
+        "--refit-every", type=_count, default=30, metavar="DAYS", help="days between refits (default: %(default)s)"
+    )
+    return parser
+
+
+def _command(commands: Any, name: str, purpose: str, epilog: str | None = None) -> argparse.ArgumentParser:
+    description = f"{purpose[0].upper()}{purpose[1:]}."
+    parser = commands.add_parser(name, help=purpose, description=description, epilog=epilog, allow_abbrev=False)
+    # A command's own imports wait until it runs, so that help is quick.
+    parser.set_defaults(run=lambda args: import_module(f"hydroqr._cli.{name}").run(args))
+    return parser
+
+
+def _batch_command(commands: Any, name: str, purpose: str, output: str) -> argparse.ArgumentParser:
+    parser = _command(commands, name, purpose, _EXIT_CODES)
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="gauge records, a glob, or a catalog entry such as synthetic_basin"
+    )
+    parser.add_argument("-o", "--output", type=Path, metavar="PATH", help=output)
+
+    data = parser.add_argument_group("the data")
+    data.add_argument("--variable", metavar="NAME", help="what to forecast (default: the discharge, or else the stage)")
+    data.add_argument("--catalog", type=Path, metavar="CATALOG.yaml", help="look FILE up as an entry of this catalog")
+    data.add_argument(
+        "--read",
+        action="append",
+        default=[],
+        metavar="OPTION=VALUE",
+        help=f"how to read the files, as in date_order=DMY or step=15min; repeat for more. {', '.join(READ_OPTIONS)}",
+    )
+
+    model = parser.add_argument_group("the model")
+    model.add_argument(
+        "--quantiles",
+        type=_levels,
+        metavar="Q,Q,...",
+        help=f"levels between 0 and 1 (default: {','.join(map(str, Options.quantiles))})",
+    )
+    model.add_argument("--horizon", type=_count, metavar="DAYS", help="days ahead, from 1 to 7 (default: 1)")
+    model.add_argument(
+        "--rain", nargs="?", const="rain", metavar="NAME", help="use past rain, from the variable 'rain' or NAME"
+    )
+    model.add_argument(
+        "--upstream",
+        action="append",
+        metavar="GAUGE=ABOVE,...",
+        help="use the gauges above GAUGE; repeat for more, or give a CSV file with the columns gauge,upstream",
+    )
+    model.add_argument(
+        "--method", choices=list(METHODS), metavar="NAME", help=f"{', '.join(METHODS)} (default: {Options.method})"
+    )
+
+    where = parser.add_argument_group("where it runs (default: threads on this machine)").add_mutually_exclusive_group()
+    where.add_argument("--workers", type=_count, metavar="N", help="on N processes of this machine")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="on a dask cluster, such as tcp://HOST:8786")
+    return parser
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"give a whole number, 1 or more, not {text!r}")
+    return int(text)
+
+
+def _positive_number(text: str) -> float:
+    if not text.replace(".", "", 1).isdecimal() or float(text) == 0:
+        raise argparse.ArgumentTypeError(f"give a number above 0, not {text!r}")
+    return float(text)
+
+
+def _levels(text: str) -> list[float]:
+    try:
+        return [float(level) for level in text.replace(",", " ").split()]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"give numbers between commas, as in 0.05,0.5,0.95, not {text!r}") from None

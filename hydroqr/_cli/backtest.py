@@ -1,0 +1,61 @@
+"""``hydroqr backtest``."""
+
+import argparse
+import warnings
+from contextlib import ExitStack
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from hydroqr._cli import summary
+from hydroqr._cli.batch import one_reader, open_batch
+from hydroqr._cli.console import Exit
+from hydroqr._cli.destination import Destination
+from hydroqr._cli.formats import CSV, NETCDF
+from hydroqr._cli.terms import fit_arguments
+
+
+def run(args: argparse.Namespace) -> int:
+    with open_batch(args, "hindcast.nc", [NETCDF, CSV]) as batch, ExitStack() as stack:
+        report = args.report and stack.enter_context(Destination(args.report, [".html", ".htm"], batch.inputs))
+        ds = batch.records.open()
+        arguments = fit_arguments(ds, args)
+        with batch.computing():
+            hindcast = ds.pflqr.backtest(**arguments, start=args.start, end=args.end, refit_every=args.refit_every)
+        batch.write(hindcast)
+
+        failures = batch.checkpoints.failures
+        with one_reader():
+            summary.print_outcome("Backtested", hindcast, failures)
+            _print_scores(hindcast, ds)
+            summary.print_named("Backtested with a warning", summary.remarks(hindcast, failures))
+            summary.print_named("Failed", summary.failed_gauges(hindcast, failures))
+            if report:
+                from hydroqr._plots.report import write_report  # matplotlib is slow to import.
+
+                report.write(partial(write_report, hindcast, ds))
+    batch.print_ending(*([args.report] if report else []))
+    return Exit.PARTIAL_FAILURE if any(failures) else Exit.SUCCESS
+
+
+def _print_scores(hindcast: xr.Dataset, observed: xr.Dataset) -> None:
+    first, last = np.datetime_as_string(hindcast["day"].values[[0, -1]], "D")
+    try:
+        scores = hindcast.pflqr.score(observed).compute()
+    except ValueError as error:
+        warnings.warn(f"The hindcast could not be scored. {error}", stacklevel=1)
+        return
+    lead = ""
+    if "lead_day" in scores.dims:
+        scores, lead = scores.isel(lead_day=0), ", one day ahead"
+    levels = hindcast["quantile"].values
+    labels = {"skill": "skill over persistence"}
+    if len(levels) > 1:
+        labels["coverage"] = f"coverage of the {100 * (levels[-1] - levels[0]):.3g}% band"
+    print(f"From {first} to {last}{lead}:")
+    if hindcast.sizes["gauge"] > summary.MAX_TABLE_ROWS:
+        for name, label in labels.items():
+            print(f"  median {label}: {float(scores[name].median()):.3f}")
+    columns = {label: [f"{value:.3f}" for value in scores[name].values] for name, label in labels.items()}
+    summary.print_table({"gauge": summary.names_of(hindcast), **columns})

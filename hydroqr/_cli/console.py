@@ -1,0 +1,61 @@
+"""Exit codes, and errors and warnings as single lines in the command line's own terms."""
+
+import inspect
+import re
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import IntEnum
+from typing import Any
+
+from hydroqr._io.opening import open_gauges
+
+READ_OPTIONS = [name for name in inspect.signature(open_gauges).parameters if name not in ("paths", "chunks")]
+_READ_OPTION = re.compile(rf"(?<!--read )\b({'|'.join(READ_OPTIONS)})=")
+_IN_THE_SUMMARY = r"\d+ of \d+ gauges (could not be|are stale)"
+
+
+class Exit(IntEnum):
+    SUCCESS = 0
+    RUN_FAILED = 1
+    BAD_INPUT = 2
+    PARTIAL_FAILURE = 3
+    INTERRUPTED = 130
+
+
+class RunError(Exception):
+    """The input may be sound, but the disk or the cluster let the run down."""
+
+
+def complain(problem: object, code: Exit) -> int:
+    print(f"hydroqr: error: {_for_the_command_line(problem)}", file=sys.stderr)
+    return int(code)
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Show each warning once, without its line of source."""
+    seen = set()
+
+    def show(message: object, *_: Any, **__: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            print(f"hydroqr: warning: {_for_the_command_line(message)}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", _IN_THE_SUMMARY)
+        warnings.showwarning = show
+        yield
+
+
+def printable(text: object) -> str:
+    """Text from the user's file, unable to steer the terminal or to forge a line of a log."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(text))
+
+
+def _for_the_command_line(message: object) -> str:
+    text = " ".join(printable(line.strip()) for line in str(message).splitlines())
+    if names := dict.fromkeys(_READ_OPTION.findall(text)):
+        return f"{text} On the command line: {' or '.join(f'--read {name}=VALUE' for name in names)}"
+    return text

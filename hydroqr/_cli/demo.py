@@ -1,0 +1,34 @@
+"""``hydroqr demo``."""
+
+import argparse
+import time
+from functools import partial
+from pathlib import Path
+
+from hydroqr._cli import formats, summary
+from hydroqr._cli.console import Exit
+from hydroqr._cli.destination import Destination
+from hydroqr._io.synthetic import synthetic_basin
+
+FORECAST, CHART = Path("synthetic_forecast.nc"), Path("synthetic_forecast.png")
+
+
+def run(args: argparse.Namespace) -> int:
+    import matplotlib
+
+    started = time.perf_counter()
+    # There may be no screen.
+    matplotlib.use("agg")
+    with Destination(FORECAST, [formats.NETCDF]) as netcdf, Destination(CHART, [".png"]) as chart:
+        ds = synthetic_basin()
+        size = f"{summary.gauges(ds.sizes['gauge'])} and {ds.sizes['day']:,} days"
+        print(f"Fitting a synthetic basin (simulated, not measured): {size} of hourly discharge.", flush=True)
+        forecast = ds.pflqr.fit("discharge").pflqr.forecast(ds)
+        netcdf.write(partial(formats.write, forecast))
+        chart.write(partial(forecast.pflqr.plot(ds).savefig, dpi=120))
+
+    print(f"The next 24 hours, in {forecast['discharge'].attrs['units']}:")
+    summary.print_peaks(forecast)
+    print(f"Wrote {FORECAST} and {CHART} in {time.perf_counter() - started:.1f} s.")
+    print("For a river of your own: hydroqr forecast FILE")
+    return Exit.SUCCESS

@@ -1,0 +1,140 @@
+"""Open the records and the model that a command names."""
+
+import argparse
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import yaml
+
+from hydroqr._cli.console import READ_OPTIONS
+from hydroqr._engine.model import open_model
+from hydroqr._io import catalog, files
+from hydroqr._io.messages import listing
+from hydroqr._io.opening import open_gauges
+from hydroqr._io.quantities import DISCHARGE, STAGE, kind_of
+
+LOAD_BELOW_BYTES = 128 * 2**20
+"""Anything larger is read a few gauges at a time."""
+
+
+@dataclass(frozen=True)
+class Records:
+    """Files, or an entry of a catalog."""
+
+    names: list[str]
+    catalog_path: Path | None
+    options: dict[str, Any]
+
+    @classmethod
+    def named_in(cls, args: argparse.Namespace) -> "Records":
+        if args.catalog and len(args.files) > 1:
+            raise ValueError(f"With --catalog, name one entry, not {listing(args.files)}.")
+        return cls(args.files, args.catalog, catalog._typed(dict(map(_read_option, args.read))))
+
+    @cached_property
+    def _is_entry(self) -> bool:
+        name = self.names[0]
+        shipped = len(self.names) == 1 and not Path(name).exists() and name in catalog.read_entries()
+        return shipped or self.catalog_path is not None
+
+    def paths(self) -> list[Path]:
+        """Every file that opening reads."""
+        with as_bad_input():
+            if not self._is_entry:
+                return files._expand(self.names)
+            listed_in = self.catalog_path or catalog.shipped_catalog()
+            args = catalog.read_entries(listed_in).get(self.names[0], {}).get("args") or {}
+            if not (where := args.get("urlpath")):
+                return [listed_in]
+            locations = [where] if isinstance(where, str) else where.values() if isinstance(where, Mapping) else where
+            local = catalog._local_paths(list(locations), args.get("sha256"), listed_in.resolve().parent)
+            return [listed_in, *files._expand(local)]
+
+    def open(self, **defaults: Any) -> xr.Dataset:
+        options: dict[str, Any] = defaults | self.options | {"chunks": {}}
+        with as_bad_input():
+            if self._is_entry:
+                return _loaded_if_small(catalog.open_entry(self.names[0], self.catalog_path, **options))
+            return _loaded_if_small(open_gauges(self.names, **options))
+
+    def open_for(self, model: xr.Dataset) -> xr.Dataset:
+        """The records on the model's step, day start and clock."""
+        hours = model[model.attrs["hour_dim"]].values.astype(float)
+        step = 24 / len(hours)
+        grid = {"step": step, "day_start": hours[0]} if np.allclose(np.diff(hours), step) else {}
+        ds = self.open(**grid)
+        clocks = [str(source.attrs.get("clock")) for source in (model, ds)]
+        if clocks[0] != clocks[1] and all(clock.startswith("UTC") for clock in clocks):
+            return self.open(**grid, clock=clocks[0])
+        return ds
+
+
+def read_model(path: Path) -> xr.Dataset:
+    advice = "Make one with: hydroqr fit FILE -o model.nc"
+    if not path.is_file():
+        raise ValueError(f"There is no model at {path}. {advice}")
+    try:
+        model = xr.open_dataset(path, engine="netcdf4", decode_timedelta=False, cache=False)
+        with model:
+            if model.attrs.get("hydroqr_kind") != "model":
+                raise ValueError("it holds something else")
+            if model.nbytes < LOAD_BELOW_BYTES or "gauge" not in model.dims:
+                model = model.load()
+    except (OSError, RuntimeError, ValueError) as error:
+        raise ValueError(f"{path} cannot be read as a hydroqr model ({error}). {advice}") from None
+    open_model(model)
+    if model.nbytes < LOAD_BELOW_BYTES or "gauge" not in model.dims:
+        return model
+    return model.chunk(gauge=32).assign_coords({name: coord.compute() for name, coord in model.coords.items()})
+
+
+def response_of(ds: xr.Dataset, wanted: str | None) -> str:
+    """The variable that the user names, or the only one that a hydrologist could mean."""
+    curves = [str(name) for name, values in ds.data_vars.items() if "hour" in values.dims]
+    if wanted is not None:
+        if wanted not in curves:
+            raise ValueError(f"The data has no variable {wanted!r}. Give --variable one of {listing(curves, 20)}.")
+        return wanted
+    for kind in (DISCHARGE, STAGE):
+        alike = [name for name in curves if kind_of(name, ds[name].attrs.get("units")) == kind]
+        if kind in curves or alike:
+            curves = [kind] if kind in curves else alike
+            break
+    if len(curves) != 1:
+        raise ValueError(f"The data holds {listing(curves, 20)}. Choose what to forecast with --variable.")
+    return curves[0]
+
+
+@contextmanager
+def as_bad_input() -> Iterator[None]:
+    """A file that cannot be read is the input's fault, and so is an option of the wrong type."""
+    try:
+        yield
+    except (OSError, TypeError) as error:
+        raise ValueError(str(error)) from None
+    except RuntimeError as error:
+        raise ValueError(f"The input is damaged ({error}). Export or download it again.") from None
+
+
+def _loaded_if_small(ds: xr.Dataset) -> xr.Dataset:
+    return ds.load(scheduler="synchronous") if ds.nbytes < LOAD_BELOW_BYTES else ds
+
+
+def _read_option(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    name = name.strip().replace("-", "_")
+    if not equals or name not in READ_OPTIONS:
+        raise ValueError(f"--read takes OPTION=VALUE, not {text!r}. The options are: {', '.join(READ_OPTIONS)}.")
+    if not value.startswith(("[", "{")):
+        return name, value
+    try:
+        # As in a catalog, everything stays text: an id keeps its leading zeros.
+        return name, yaml.load(value, yaml.BaseLoader)
+    except yaml.YAMLError:
+        raise ValueError(f"--read {text} is neither a list such as [a, b] nor a mapping such as {{a: b}}.") from None
