@@ -9,12 +9,14 @@ import xarray as xr
 
 from hydroqr._engine.graph import OK
 from hydroqr._engine.model import open_model
-from hydroqr._engine.model_parts import looped_dims, term_names
+from hydroqr._engine.model_parts import looped_dims
+from hydroqr._terms.record import Source
 
 Table = list[list[str]]
 _MOST_ROWS = 20
 _MANY_DROPPED = 0.2
 _COUNTS = ("converged", "iterations", "status", "days_used", "days_dropped")
+_UNTOLD = ("curve_", "objective")
 _TERMINAL_WIDTH = 100
 
 
@@ -45,15 +47,19 @@ class Summary(str):
 
 
 def summary(model: xr.Dataset) -> Summary:
-    spec = open_model(model).spec
+    opened = open_model(model)
+    spec = opened.spec
     looped = looped_dims(model)
     own_dims = {*looped, "quantile", "lead_day"}
     small = model[[name for name, values in model.items() if set(values.dims) <= own_dims]]
     if "outlier" in model:
         small["days_trimmed"] = model["outlier"].sum(spec.day_dim)
-    small = small.expand_dims([dim for dim in ("quantile",) if dim not in small.dims]).compute()
-    if "quantile" not in model.dims:
-        small["days_used"], small["days_dropped"] = (small[name][0] for name in ("days_used", "days_dropped"))
+    if "quantile" not in small.dims:
+        by_level = [name for name, values in opened.variables.items() if name in small and "quantile" in values.dims]
+        small = xr.merge(
+            [small[by_level].expand_dims("quantile"), small.drop_vars([*by_level, "quantile"])], compat="override"
+        )
+    small = small.compute()
     names = [*looped, *(["gauge"] if "gauge" in small.coords and "gauge" not in looped else [])]
     cases = []
     for places in np.ndindex(*(small.sizes[dim] for dim in looped)):
@@ -63,12 +69,9 @@ def summary(model: xr.Dataset) -> Summary:
 
     units = f" ({spec.response.units})" if spec.response.units else ""
     grid = spec.response.grid
-    terms = [f"Lag({term.variable}, {term.lag})" if term.lag else term.variable for term in spec.terms]
-    terms = [f"{text} at {term.gauge}" if term.gauge else text for text, term in zip(terms, spec.terms, strict=True)]
-    terms = [term.name if term.upstream is not None else text for text, term in zip(terms, spec.terms, strict=True)]
+    terms = [_term_text(term) for term in spec.terms]
     facts = [
         ["terms", ", ".join(["History()"] * spec.history + terms) or "the last reading"],
-        ["surfaces", ", ".join(term_names(model)) or "none"],
         ["quantiles", ", ".join(f"{level:g}" for level in small["quantile"].values)],
         [str(spec.response.dim), f"{len(grid)} points from {grid[0]:g} to {grid[-1]:g}"],
     ]
@@ -83,15 +86,31 @@ def summary(model: xr.Dataset) -> Summary:
         warnings[_MOST_ROWS:] = [f"and {len(warnings) - _MOST_ROWS} more; see the model's 'status'"]
     if len(cases) > _MOST_ROWS:
         facts.append(["shown", f"the first {_MOST_ROWS} of {len(cases)} fits"])
-    cases = cases[:_MOST_ROWS]
+    cases = [(shorten(name, 32), one) for name, one in cases[:_MOST_ROWS]]
     label = ", ".join(map(str, names))
     tables = [_fits(label, cases), *_choices(label, cases)]
     heading = f"Model of {spec.response.variable}{units}, method {spec.options.method!r}"
     return Summary.of(heading, facts, [part for table in tables for part in _narrowed(table)], warnings)
 
 
+def shorten(text: str, most: int = 48) -> str:
+    """Cut from the middle, since the names of neighbouring gauges often differ only at the end."""
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+
+
 def _first_lead(one: xr.Dataset) -> xr.Dataset:
     return one.isel(lead_day=0, missing_dims="ignore")
+
+
+def _term_text(term: Source) -> str:
+    if term.upstream is not None:
+        return f"upstream gauge {term.upstream + 1}"
+    options = [
+        repr(term.variable),
+        *[f"days={term.lag}"] * (term.lag > 1),
+        *[f"gauge={term.gauge!r}"] * bool(term.gauge),
+    ]
+    return f"Lag({', '.join(options)})" if term.lag else f"{term.variable} on the day"
 
 
 def _fits(label: str, cases: Sequence[tuple[str, xr.Dataset]]) -> Table:
@@ -113,7 +132,7 @@ def _choices(label: str, cases: Sequence[tuple[str, xr.Dataset]]) -> list[Table]
     """What was chosen: at every level for one gauge, and at the middle level for several."""
     first = _first_lead(cases[0][1])
     names = [str(name) for name, values in first.items() if values.dims and name not in _COUNTS]
-    names = [name for name in names if not name.startswith("curve_")]
+    names = [name for name in names if not name.startswith(_UNTOLD)]
     if not names:
         return []
     levels = first["quantile"].values
@@ -172,8 +191,8 @@ def _printable(line: str) -> str:
 
 
 def _html_table(table: Table) -> str:
-    head, *rows = (
-        "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
-        for tag, row in zip(["th"] + ["td"] * len(table), table, strict=False)
-    )
-    return f"<table><thead><tr>{head}</tr></thead><tbody>{''.join(f'<tr>{row}</tr>' for row in rows)}</tbody></table>"
+    def row(cells: list[str], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    body = "".join(row(cells, "td") for cells in table[1:])
+    return f"<table><thead>{row(table[0], 'th')}</thead><tbody>{body}</tbody></table>"

@@ -22,6 +22,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, SymmetricalLogLocator
 
 from hydroqr._core.types import Floats
+from hydroqr._engine.summary import shorten
 
 INK, MUTED, GRID = "#1b2631", "#66727d", "#e4e8ec"
 WATER, DEEP, WARNING = "#2a7ab9", "#0a66c2", "#c8401e"
@@ -142,13 +143,14 @@ def pick(obj: xr.DataArray, selection: Selection) -> xr.DataArray:
     return obj.isel(selection, missing_dims="ignore")
 
 
-def shorten(text: str, most: int = 48) -> str:
-    """Cut from the middle, since the names of neighbouring gauges often differ only at the end."""
-    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+def _inches(ax: Axes) -> float:
+    """About how wide a panel will be once the figure is laid out."""
+    return 1.3 * ax.get_position().width * ax.figure.figure.get_figwidth()
 
 
 def title(ax: Axes, text: str) -> None:
-    ax.set_title(shorten(text, 60), loc="left", fontsize=10, color=INK, parse_math=False)
+    room = max(int(11 * _inches(ax)), 30)
+    ax.set_title(shorten(text, room), loc="left", fontsize=10, color=INK, parse_math=False)
 
 
 def row_title(ax: Axes, text: str) -> None:
@@ -163,7 +165,16 @@ def note(ax: Axes, text: str) -> None:
     """Say in a panel why it is empty."""
     place: dict[str, Any] = {"ha": "center", "va": "center", "transform": ax.transAxes, "in_layout": False}
     box = {"facecolor": "white", "alpha": 0.8, "edgecolor": "none"}
-    ax.text(0.5, 0.5, textwrap.fill(text, 44), fontsize=8, color=MUTED, parse_math=False, bbox=box, **place)
+    ax.text(
+        0.5,
+        0.5,
+        textwrap.fill(text, int(np.clip(12 * _inches(ax), 24, 70))),
+        fontsize=8,
+        color=MUTED,
+        parse_math=False,
+        bbox=box,
+        **place,
+    )
     if not ax.has_data():
         ax.set(xticks=[], yticks=[])
 
@@ -235,8 +246,7 @@ def flow_scale(ax: Axes, values: Floats, log: bool | None) -> None:
 def time_axis(ax: Axes, dated: bool) -> None:
     if not dated:
         return
-    wide = ax.get_position().width * ax.figure.figure.get_figwidth() > 5
-    most, days = 11 if wide else 6, float(np.ptp(ax.get_xlim()))
+    most, days = 11 if _inches(ax) > 5.5 else 6, float(np.ptp(ax.get_xlim()))
     locator: mdates.DateLocator = mdates.AutoDateLocator(minticks=3, maxticks=most + 1, tz="UTC")
     if 3 <= days <= 100:
         # The automatic ticks start afresh each month, so the last of one month runs into the first of the next.

@@ -17,7 +17,7 @@ from hydroqr._plots import canvas
 from hydroqr._plots.canvas import Canvas
 from hydroqr._plots.timeline import Timeline, day_numbers, isolated
 
-_MOST_CURVES = 600
+_MOST_CURVES = 20_000
 
 
 def curves(obj: xr.Dataset | xr.DataArray, *, log: bool | None = None, ax: Any = None) -> Figure:
@@ -25,7 +25,7 @@ def curves(obj: xr.Dataset | xr.DataArray, *, log: bool | None = None, ax: Any =
     sheet = Canvas(len(panels), ax, (3.6, 2.8))
     hours = record[hour_dim].values.astype(float)
     legend: dict[str, Artist] = {}
-    thinned = False
+    most, thinned = _MOST_CURVES // len(panels), False
     for axes, (name, one) in zip(sheet.axes, panels, strict=True):
         canvas.title(axes, name)
         days = one.values[np.isfinite(one.values).any(axis=1)]
@@ -34,7 +34,7 @@ def curves(obj: xr.Dataset | xr.DataArray, *, log: bool | None = None, ax: Any =
             continue
         days = days[np.argsort(np.nanmax(days, axis=1))]
         # Evenly through the ranks, so that the lowest day and the highest are both among those drawn.
-        kept = np.unique(np.linspace(0, len(days) - 1, _MOST_CURVES).round().astype(int))
+        kept = np.unique(np.linspace(0, len(days) - 1, most).round().astype(int))
         thinned |= len(kept) < len(days)
         lines = [np.column_stack([hours, day]) for day in days[kept]]
         alpha = float(np.clip(6 / np.sqrt(len(kept)), 0.2, 0.9))
@@ -46,7 +46,7 @@ def curves(obj: xr.Dataset | xr.DataArray, *, log: bool | None = None, ax: Any =
         axes.margins(x=0)
         canvas.hour_ticks(axes.xaxis, hours)
     sheet.label(canvas.axis_label(record[hour_dim]), canvas.axis_label(record))
-    text = f"Daily curves of {_name(record)}" + (f", {_MOST_CURVES} days from lowest to highest" if thinned else "")
+    text = f"Daily curves of {_name(record)}" + (f", thinned to {most:,} days" if thinned else "")
     return sheet.finish(canvas.heading(text, obj, record), legend)
 
 
@@ -93,7 +93,7 @@ def hydrograph(obj: xr.Dataset | xr.DataArray, *, log: bool | None = None, ax: A
         canvas.flow_scale(axes, values, log)
         axes.set_xlim(times[0] - line.step / 2, times[-1] + line.step / 2)
         canvas.time_axis(axes, line.dated)
-    sheet.label(day_dim, canvas.axis_label(record))
+    sheet.label(canvas.time_label(day_dim, record[day_dim].dtype.kind == "M", obj), canvas.axis_label(record))
     return sheet.finish(canvas.heading(f"Record of {_name(record)}", obj, record))
 
 

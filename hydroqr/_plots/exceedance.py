@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from hydroqr._engine.quantile_forecast import LEAD_DAY
+from hydroqr._engine.summary import shorten
 from hydroqr._plots import canvas
 from hydroqr._plots.canvas import Canvas
 from hydroqr._plots.fan import one_lead
@@ -27,7 +28,7 @@ def exceedance(result: xr.Dataset, *, ax: Any = None) -> Figure:
     for axes, (name, selection) in zip(sheet.axes, facets, strict=True):
         limit = canvas.pick(result["threshold"], selection)
         above = f"above {canvas.number(float(limit), 4)} {units}" if limit.size == 1 else ""
-        canvas.title(axes, " · ".join(filter(None, [canvas.shorten(name, 32), above])))
+        canvas.title(axes, " · ".join(filter(None, [shorten(name, 32), above])))
         line = Timeline.of(parts.isel(selection), *dims)
         if not line.known_times.size:
             canvas.note(axes, "no forecast, or no threshold")

@@ -11,7 +11,9 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 from hydroqr._core.types import Floats
+from hydroqr._engine.forecast import STALE
 from hydroqr._engine.quantile_forecast import LEAD_DAY, Forecast
+from hydroqr._engine.summary import shorten
 from hydroqr._plots import canvas
 from hydroqr._plots.canvas import Canvas, Selection
 from hydroqr._plots.timeline import Timeline, day_numbers, isolated
@@ -47,6 +49,8 @@ def fan(
     log: bool | None = None,
     ax: Any = None,
 ) -> Figure:
+    if days is not None and not days > 0:
+        raise ValueError(f"days is the number of days to show, so it must be above 0, not {days!r}.")
     forecast = Forecast.read(obj)
     panels = _panels(obj, forecast, observed, threshold)
     sheet = Canvas(len(panels), ax, (4.8, 2.3))
@@ -55,7 +59,8 @@ def fan(
     for axes, panel in zip(sheet.axes, panels, strict=True):
         start, stop = _window(panel, days)
         cropped |= bool((panel.quantiles.known_times < start - panel.quantiles.step).any())
-        canvas.title(axes, panel.name)
+        stale = "stale" if panel.status.startswith(STALE) else ""
+        canvas.title(axes, " · ".join(filter(None, [shorten(panel.name), stale])))
         legend |= _draw(axes, panel, start, stop, log)
     sheet.label(
         canvas.time_label(forecast.day_dim, panels[0].quantiles.dated, obj, observed),
@@ -88,7 +93,7 @@ def floods(
                 canvas.note(axes, "no other flood in this period" if rank else "no forecast meets an observation")
                 continue
             day = np.floor(peaks[rank])
-            canvas.title(axes, " · ".join(filter(None, [canvas.shorten(panel.name, 26), panel.quantiles.stamp(day)])))
+            canvas.title(axes, " · ".join(filter(None, [shorten(panel.name, 26), panel.quantiles.stamp(day)])))
             legend |= _draw(axes, panel, day - _BEFORE_PEAK, day + _AFTER_PEAK, bool(log))
     sheet.label(y=canvas.axis_label(forecast.values))
     text = "The largest floods, as forecast and as observed"
@@ -146,8 +151,6 @@ def _status(obj: xr.Dataset | xr.DataArray, selection: Selection) -> str:
 
 def _window(panel: _Panel, days: float | None) -> tuple[float, float]:
     """A single forecast follows some days of hydrograph; a long hindcast shows its end."""
-    if days is not None and not days > 0:
-        raise ValueError(f"days is the number of days to show, so it must be above 0, not {days!r}.")
     times = panel.quantiles.known_times
     if not times.size and panel.observed is not None:
         times = panel.observed.known_times[-1:]
@@ -184,7 +187,7 @@ def _draw(ax: Axes, panel: _Panel, start: float, stop: float, log: bool | None) 
     legend: dict[str, Artist] = {}
     shown = panel.quantiles.between(start, stop)
     drawn = [shown.values.ravel()]
-    if panel.observed is not None:
+    if panel.observed is not None and panel.observed.between(start, stop).known_times.size:
         times, readings = panel.observed.between(start, stop).broken()
         style: dict[str, Any] = {"color": canvas.INK, "zorder": 4}
         (legend["observed"],) = ax.plot(times, readings, linewidth=1.2, **style)

@@ -14,6 +14,7 @@ from matplotlib.patches import Patch
 from hydroqr._core.types import Floats
 from hydroqr._engine.model_parts import looped_dims, term_names
 from hydroqr._engine.resolve import listed
+from hydroqr._engine.summary import shorten
 from hydroqr._plots import canvas
 from hydroqr._plots.canvas import Canvas
 
@@ -70,7 +71,7 @@ def beta(model: xr.Dataset, *, term: str | None = None, ax: Any = None) -> Figur
         for panel, level in zip(axes, one["quantile"].values, strict=True):
             if panel.has_data():
                 panel.set_title(f"τ = {level:g}", fontsize=8, color=canvas.MUTED, pad=3)
-        caption = [canvas.shorten(case, 32), name.removeprefix("beta_") if len(terms) > 1 else ""]
+        caption = [shorten(case, 32), name.removeprefix("beta_") if len(terms) > 1 else ""]
         canvas.row_title(axes[0], " · ".join(filter(None, caption)))
     text = (
         f"β: {model[f'beta_{terms[0]}'].attrs.get('long_name', terms[0])}"
@@ -144,7 +145,7 @@ def _surfaces(axes: list[Axes], surfaces: xr.DataArray, hour_dim: Hashable, poin
         canvas.hour_ticks(ax.xaxis, hours)
         ax.set_xlabel(canvas.axis_label(surfaces[hour_dim], f"{hour_dim} predicted"), fontsize=8, parse_math=False)
         if named:
-            ax.set_yticks(y, [canvas.shorten(str(label), 28) for label in labels], parse_math=False, fontsize=7)
+            ax.set_yticks(y, [shorten(str(label), 28) for label in labels], parse_math=False, fontsize=7)
             ax.invert_yaxis()
         else:
             canvas.hour_ticks(ax.yaxis, y)
@@ -174,7 +175,7 @@ def criterion(model: xr.Dataset, *, ax: Any = None) -> Figure:
         for place in shown:
             axes, table = next(panels), canvas.pick(values, selection | {"quantile": place})
             level = f"τ = {table['quantile'].item():g}" if "quantile" in table.coords else ""
-            canvas.title(axes, " · ".join(filter(None, [canvas.shorten(case, 24), level])))
+            canvas.title(axes, " · ".join(filter(None, [shorten(case, 24), level])))
             if np.isfinite(table).any():
                 legend["least"] = _candidates(axes, table.transpose(*grid))
             else:

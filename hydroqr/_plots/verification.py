@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from hydroqr._engine.score import FLOW, LEAD_HOUR
+from hydroqr._engine.summary import shorten
 from hydroqr._plots import canvas
 from hydroqr._plots.canvas import Canvas
 
@@ -60,7 +61,7 @@ def _against_target(scores: xr.Dataset, name: str, ax: Any) -> Figure:
     scores = _needing(scores, name)
     values, along = scores[name], _time_dim(scores)
     if name == "skill":
-        text, label, targets, aim = "Skill over persistence", "skill (1 is perfect)", np.zeros(1), "persistence"
+        text, label, targets, aim = "Skill over persistence", "skill (1 is perfect)", np.zeros(1), "no skill"
     else:
         targets, label, aim = np.unique(scores["nominal_coverage"].values), "observations inside the band", "claimed"
         if np.isnan(targets).all():
@@ -119,7 +120,7 @@ def _lines(ax: Axes, values: xr.DataArray, along: Hashable) -> dict[str, Artist]
 
 def _dots(ax: Axes, values: xr.DataArray, rows: Hashable | None) -> dict[str, Artist]:
     legend: dict[str, Artist] = {}
-    names = [canvas.shorten(str(name), 36) for name in values[rows].values] if rows else [""]
+    names = [shorten(str(name), 36) for name in values[rows].values] if rows else [""]
     series = list(_series(values))
     for place, (label, one, style) in enumerate(series):
         y = np.arange(len(names)) + 0.5 * ((place + 0.5) / len(series) - 0.5)
@@ -127,7 +128,7 @@ def _dots(ax: Axes, values: xr.DataArray, rows: Hashable | None) -> dict[str, Ar
         (legend[label],) = ax.plot(np.where(x < _WORST_SKILL_SHOWN, np.nan, x), y, linestyle="", markersize=6, **style)
         legend |= _mark_off_scale(ax, None, y[x < _WORST_SKILL_SHOWN], style["color"])
     empty = np.atleast_1d(values.isnull().all([dim for dim in values.dims if dim != rows]))
-    labels = [f"{name} (not scored)" if missing else name for name, missing in zip(names, empty, strict=True)]
+    labels = [f"{name} (no score)" if missing else name for name, missing in zip(names, empty, strict=True)]
     ax.set_yticks(range(len(names)), labels, parse_math=False)
     ax.set_ylim(len(names) - 0.5, -0.5)
     ax.tick_params(axis="x", labeltop=len(names) > 25)
