@@ -69,19 +69,16 @@ class Problem:
         self.total_weight = float(self.values.size if self.weights is None else self.weights.sum())
         if self.total_weight == 0:
             raise FitError("The response has no value to fit: all are missing or have zero weight.")
-        # The mean size of a value, which sets the level of rounding error.
-        self.magnitude = float(self.weighted(np.abs(self.values)).sum()) / self.total_weight
+        readings = self.values if self.weights is None else self.values[self.weights > 0]
+        # The mean size of a value sets the level of rounding error, and their spread the scale of all else.
+        self.magnitude = float(np.abs(readings).mean())
+        self.constant = float(readings.flat[0]) if readings.min() == readings.max() else None
+        self.spread = float(np.abs(readings - readings.mean()).mean()) + 1e-6 * self.magnitude or 1.0
 
     @property
     def size(self) -> int:
         """The length of `theta`."""
         return self.design.size
-
-    @property
-    def spread(self) -> float:
-        """The response's mean absolute deviation."""
-        centre = self.weighted(self.values).sum() / self.total_weight
-        return float(self.weighted(np.abs(self.values - centre)).sum() / self.total_weight)
 
     def reweighted(self, weights: ArrayLike | None) -> "Problem":
         """The same data and caches, with `weights` in place of the present ones. Missing values stay at zero."""

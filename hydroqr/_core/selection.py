@@ -1,172 +1,116 @@
-"""Choose γ and the smoothing parameters of a quantile fit from its own data."""
+"""Choose γ, the smoothing parameters and the terms of a quantile fit from its own data.
 
-from collections.abc import Sequence
+Choices lie on lattices that scale with the data, so that neither a change of unit nor rounding error moves them.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
-from hydroqr._core.linalg import Factor
-from hydroqr._core.losses import KERNELS, check_loss, kernel_named
+from hydroqr._core.criterion import Criterion
+from hydroqr._core.losses import kernel_named
 from hydroqr._core.problem import Problem
-from hydroqr._core.solver import least_squares, solve
-from hydroqr._core.splines import Roughness, SplineModel
+from hydroqr._core.solver import Solution, least_squares, solve
+from hydroqr._core.splines import SplineModel
 from hydroqr._core.types import Floats
 
 SEARCH_TOLERANCE = 1e-5
 _ROUNDS = 6
-# Steps of half a decade. Choices lie on lattices, so that rounding error cannot nudge them.
-_STEP = 10**0.5
-_MOVES = _STEP ** np.arange(-10.0, 11.0)
-_MAX_BLOCK = 7
-OPT = dict(share=3.0, charge=1.0, wide=2.0, hour=1.0, start=1e-3, floor=True, top=1e6, lev=0.0)
+# Multiples of the natural λ: where a search starts, and its bounds.
+_FIRST, _LOWEST, _HIGHEST = 1e-5, 2e-11, 2e7
+# A term must save this many times its charge, since a slow series can match a river for a season by chance.
+_WORTH = 4.0
 
 
 class Choice(NamedTuple):
     lambdas: Floats
-    """The intercept's, then each term's."""
+    """The intercept's, then each term's; infinite for a term that is left out."""
     gamma: float
     theta: Floats
-    """A rough fit with them."""
+    """A rough fit of the terms that are kept."""
 
 
 def automatic_gamma(problem: Problem, residuals: Floats, tau: float, smoothing: str) -> float:
-    """The γ whose kernel spans a set share of these (M, n) residuals, within one standard deviation of zero.
+    """The γ whose kernel's standard deviation spans a set share of these (M, n) residuals, beside their τ-quantile.
 
-    The share falls with the number of values for each coefficient, and is smaller in the tails.
+    The share falls with the number of values for each coefficient, and is smaller in the tails. It is measured from
+    the quantile and not from zero, or the offset that smoothing causes would feed on itself.
     """
-    sizes = np.abs(residuals.ravel() if problem.weights is None else residuals[problem.weights > 0])
-    density = np.exp(-(ndtri(tau) ** 2) / 2) / np.sqrt(2 * np.pi)
-    share = OPT["share"] * density * min(problem.size / sizes.size, 0.2) ** 0.4
-    rank, scale = int(share * sizes.size), problem.spread + 1e-6 * problem.magnitude
+    values = np.sort(residuals if problem.weights is None else residuals[problem.weights > 0], axis=None)
+    share = tau * (1 - tau) * min(5.6 * (problem.size / values.size) ** 0.5, 1.6)
+    ranks = np.clip([tau - share, tau, tau + share], 0, 1) * (values.size - 1)
+    below, centre, above = values[ranks.round().astype(int)]
     # The floors are for records whose residuals are mostly, or all, zero.
-    width = max(np.partition(sizes, rank)[rank], 1e-4 * sizes.mean(), 1e-7 * scale)
-    return float(scale * 2 ** (np.round(2 * np.log2(width / scale)) / 2) / kernel_named(smoothing).deviation)
+    width = max(min(centre - below, above - centre), 1e-4 * np.abs(values - centre).mean(), 1e-7 * problem.spread)
+    steps = np.round(2 * np.log2(width / problem.spread))
+    return float(problem.spread * 2 ** (steps / 2) / kernel_named(smoothing).deviation)
 
 
-class Criterion:
-    """An estimate of the loss on new days: the loss on the fitted ones, plus tr[(H + P)⁻¹·J] for the fit's freedom.
-
-    H is the loss's curvature and J the covariance of its gradient, both at one good fit. J is summed over blocks of
-    days, so that it allows for errors that go together within a day and from one day to the next.
-    """
-
-    def __init__(self, problem: Problem, penalties: Sequence[Roughness], tau: float, choice: Choice, smoothing: str):
-        design, kernel = problem.design, kernel_named(smoothing)
-        self._roots = []
-        for part in penalties:
-            root = np.zeros((problem.size, part.root.shape[1]))
-            root[part.place] = part.root
-            self._roots.append(design.to_inner_gradients(root))
-        self._coefs = design.to_coefs(choice.theta)
-        residuals = problem.values - design.apply(self._coefs)
-
-        # Curvature is a density, which takes a wider kernel to estimate than a quantile does.
-        logistic = KERNELS["logistic"]
-        width = OPT["wide"] * choice.gamma * kernel.deviation / logistic.deviation
-        curvature = problem.weighted(logistic.curvature(residuals, logistic.sign(residuals / width))) / (2 * width)
-        self._hessian = design.hessian(curvature)
-
-        score = problem.weighted(kernel.sign(residuals / choice.gamma) / 2 + (tau - 0.5))
-        blocks = design.block_adjoints(score, int(np.clip(problem.n_days // 100, 1, _MAX_BLOCK)))
-        self._descent = blocks.sum(axis=0)
-        self._scatter = blocks.T @ blocks
-        # A close fit leaves its scores smaller than those of new data, which are τ or τ − 1.
-        self._scatter *= max(1.0, tau * (1 - tau) * problem.total_weight / max(float((score**2).sum()), 1e-300))
-        self._scatter *= OPT["charge"]
-        # Noise that all days share at a grid point shows in what the intercept's basis cannot follow.
-        totals, level = score.sum(axis=1), design.intercept
-        spare = len(totals) - round(float((level**2).sum()))
-        if spare >= len(totals) / 2:
-            noise = float(((totals - level @ (totals @ level)) ** 2).sum()) / spare
-            split = design.n_intercept
-            excess = noise - np.trace(self._scatter[:split, :split]) / split
-            self._scatter[:split, :split] += OPT["hour"] * max(excess, 0) * (level.T @ level)
-
-    def _factor(self, lambdas: Floats) -> Factor:
-        roots = np.hstack([root * np.sqrt(value) for root, value in zip(self._roots, lambdas, strict=True)])
-        return Factor(self._hessian, roots @ roots.T)
-
-    def charge(self, lambdas: Floats) -> float:
-        return float(np.vdot(self._factor(lambdas).inverse(), self._scatter))
-
-    def effective_df(self, lambdas: Floats) -> float:
-        return float(np.vdot(self._factor(lambdas).inverse(), self._hessian))
-
-    def improve(self, lambdas: Floats, lowest: Floats, highest: Floats) -> Floats:
-        """Better λ, one function at a time, with the loss taken as quadratic so that no fit is needed."""
-        lambdas = lambdas.copy()
-        for index in [*range(1, len(lambdas)), 0]:
-            if self._roots[index].size:
-                values = lambdas[index] * _MOVES
-                change = self._along(lambdas, index)
-                change[((values < lowest[index]) | (values > highest[index])) & (_MOVES != 1)] = np.inf
-                # Of values that do equally well, the smoothest.
-                lambdas[index] = values[np.flatnonzero(change <= change.min() + 1e-4 * self.charge_scale)[-1]]
-        return lambdas
-
-    def _along(self, lambdas: Floats, index: int) -> Floats:
-        """The change in the criterion as one λ is multiplied by each of `_MOVES`, by Woodbury's identity."""
-        inverse, root = self._factor(lambdas).inverse(), self._roots[index] * np.sqrt(lambdas[index])
-        self.charge_scale = float(np.vdot(inverse, self._scatter))
-        coefs = inverse @ (self._hessian @ self._coefs + self._descent)
-        reach = inverse @ root
-        shares, rotation = np.linalg.eigh(root.T @ reach)
-        reach = reach @ rotation
-        gains = (_MOVES[:, None] - 1) / (1 + (_MOVES[:, None] - 1) * np.clip(shares, 0, 1))
-        steps = coefs - self._coefs - (gains * (coefs @ root @ rotation)) @ reach.T
-        loss = ((steps @ self._hessian / 2 - self._descent) * steps).sum(axis=1)
-        return loss - gains @ (reach * (self._scatter @ reach)).sum(axis=0)
+def first_lambdas(model: SplineModel) -> Floats:
+    """Light smoothing, in whatever units the data has."""
+    return model.natural_lambdas() * _FIRST
 
 
-def mean_loss(problem: Problem, theta: Floats, tau: float, gamma: float, smoothing: str) -> float:
-    residuals = problem.values - problem.fitted(theta).T
-    return float(problem.weighted(check_loss(residuals, tau, gamma, smoothing)).sum()) / problem.total_weight
+def rough_fit(
+    model: SplineModel, tau: float, lambdas: Floats, gamma: float, start: Floats | None, smoothing: str
+) -> Solution:
+    """A fit that is close enough to compare with others."""
+    penalty = model.penalty(lambdas)
+    return solve(model.problem, tau, penalty, gamma=gamma, smoothing=smoothing, start=start, tolerance=SEARCH_TOLERANCE)
 
 
-def natural_lambdas(model: SplineModel, problem: Problem) -> Floats:
-    """The λ at which each penalty is about as stiff as the loss, in whatever units the data has."""
-    days = problem.total_weight / problem.n_points
-    return np.array([part.unit for part in model.penalties]) * days / (problem.spread + 1e-6 * problem.magnitude)
-
-
-def choose(
+def choose_gamma(
     model: SplineModel,
-    problem: Problem,
     tau: float,
+    lambdas: Floats,
     smoothing: str,
-    lambdas: Floats | None = None,
     least_gamma: float = 0.0,
+    start: Choice | None = None,
 ) -> Choice:
-    """Fit, revise γ and (unless given) the λ from that fit, and repeat until they settle."""
-    natural, search = natural_lambdas(model, problem), lambdas is None
-    lambdas = natural * OPT["start"] if lambdas is None else lambdas
-    theta = least_squares(problem, model.penalty(lambdas * problem.spread))
-    residuals = problem.values - problem.fitted(theta).T
-    gamma = max(automatic_gamma(problem, residuals, 0.5, smoothing), least_gamma)
-    for attempt in range(_ROUNDS):
-        theta = solve(
-            problem,
-            tau,
-            model.penalty(lambdas),
-            gamma=gamma,
-            smoothing=smoothing,
-            start=theta if attempt else None,
-            tolerance=SEARCH_TOLERANCE,
-        ).theta
-        residuals = problem.values - problem.fitted(theta).T
-        before = Choice(lambdas, gamma, theta)
-        gamma = max(automatic_gamma(problem, residuals, tau, smoothing), least_gamma)
-        if search and gamma > before.gamma / 4.5:
-            criterion = Criterion(problem, model.penalties, tau, before, smoothing)
-            lambdas = criterion.improve(
-                lambdas, natural * 2e-8, natural * OPT["top"] * 2 * max(1, problem.spread / gamma / 100)
-            )
-        if OPT.get("v"):
-            print(attempt, gamma, np.log10(lambdas / natural))
-        if (
-            abs(np.log2(gamma / before.gamma)) < 1.25
-            and np.abs(np.log10((lambdas + 1e-300) / (before.lambdas + 1e-300))).max() < 0.75
-        ):
+    """Fit, revise γ from the residuals, and repeat until it settles. The fit is from before the last revision."""
+    problem = model.problem
+
+    def revised(theta: Floats, level: float) -> float:
+        return max(automatic_gamma(problem, problem.values - problem.fitted(theta).T, level, smoothing), least_gamma)
+
+    if start is None:
+        gamma, theta = revised(least_squares(problem, model.penalty(lambdas * problem.spread)), 0.5), None
+    else:
+        _, gamma, theta = start
+    for _ in range(_ROUNDS):
+        fit = rough_fit(model, tau, lambdas, gamma, theta, smoothing)
+        before, gamma, theta = gamma, revised(fit.theta, tau), fit.theta
+        if before / 4.5 < gamma < before * 4.5:
             break
-    return Choice(lambdas, gamma, theta)
+    return Choice(lambdas, gamma, fit.theta)
+
+
+def assess(model: SplineModel, tau: float, choice: Choice, smoothing: str) -> tuple[Choice, Criterion]:
+    """The choice with its fit brought up to date, and the criterion about that fit."""
+    choice = choice._replace(theta=rough_fit(model, tau, *choice, smoothing).theta)
+    return choice, Criterion(model, tau, *choice, smoothing)
+
+
+def choose_smoothing(
+    model: SplineModel, tau: float, smoothing: str, least_gamma: float = 0.0, lambdas: Floats | None = None
+) -> tuple[Choice, Criterion]:
+    """Fit, revise every λ and γ from that fit, and repeat until they settle. Of several terms, drop the useless."""
+    problem, natural = model.problem, model.natural_lambdas()
+    choice = choose_gamma(model, tau, first_lambdas(model) if lambdas is None else lambdas, smoothing, least_gamma)
+    for rounds_left in reversed(range(_ROUNDS)):
+        choice, criterion = assess(model, tau, choice, smoothing)
+        # The closer the fit, the stiffer the loss, and the more penalty it takes to matter.
+        highest = natural * _HIGHEST * max(1.0, 1e-3 * problem.spread / choice.gamma)
+        lambdas, gain = criterion.improve(choice.lambdas, natural * _LOWEST, highest)
+        residuals = problem.values - problem.fitted(choice.theta).T
+        gamma = max(automatic_gamma(problem, residuals, tau, smoothing), least_gamma)
+        if not rounds_left or (gain < 0.03 and choice.gamma / 1.5 < gamma < choice.gamma * 1.5):
+            break
+        choice = Choice(lambdas, gamma, choice.theta)
+
+    if len(natural) > 2 and (worth := criterion.worth(model, choice.lambdas)).min() < _WORTH:
+        weakest = 1 + int(worth.argmin())
+        kept = np.arange(len(natural)) != weakest
+        choice, criterion = choose_smoothing(model.only(kept), tau, smoothing, least_gamma, choice.lambdas[kept])
+        choice = choice._replace(lambdas=np.insert(choice.lambdas, weakest, np.inf))
+    return choice, criterion

@@ -19,6 +19,8 @@ class Solution:
     objective: float
     converged: bool
     iterations: int
+    loss: float
+    """The objective without the penalty."""
 
 
 def solve(
@@ -61,10 +63,9 @@ def solve(
     else:
         raise ValueError(f"The start must be {problem.size} finite coefficients; leave it out for a cold start.")
     coefs, converged, iterations = minimize(problem, tau, inner, gamma, kernel, coefs, tolerance, start is not None)
-    loss = problem.weighted(check_loss(problem.values - design.apply(coefs), tau, gamma, smoothing)).sum()
-    return Solution(
-        design.to_theta(coefs), float(loss + max(float(coefs @ inner @ coefs), 0) / 2), converged, iterations
-    )
+    loss = float(problem.weighted(check_loss(problem.values - design.apply(coefs), tau, gamma, smoothing)).sum())
+    roughness = max(float(coefs @ inner @ coefs), 0.0) / 2
+    return Solution(design.to_theta(coefs), loss + roughness, converged, iterations, loss)
 
 
 def least_squares(problem: Problem, penalty: Floats) -> Floats:

@@ -1,14 +1,15 @@
 """α(t) + Σ ∫ X(s) β(t, s) ds on spline bases: its features, its penalties, and its surfaces."""
 
+import copy
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
 from hydroqr._core.bases import MIN_SIZE, SplineBasis, cell_widths, surface_penalty
 from hydroqr._core.problem import Problem
-from hydroqr._core.types import Floats
+from hydroqr._core.types import Bools, Floats
 
 
 def default_size(points: int) -> int:
@@ -56,6 +57,7 @@ class SplineModel:
             power = float((features[-1] ** 2).mean(axis=0).sum())
             variance = max(float(features[-1].var(axis=0).sum()), 1e-12 * power) or 1.0
             self._add_penalty(_penalty(basis, slopes, isotropic), variance * float((self._response**2).sum()))
+        self._features = features
         self.problem = Problem(response, np.hstack(features), self._intercept, self._response)
 
     def _add_penalty(self, penalty: tuple[Floats, Floats], stiffness: float) -> None:
@@ -63,6 +65,43 @@ class SplineModel:
         start = self.penalties[-1].place.stop if self.penalties else 0
         unit = stiffness / (float(matrix.trace()) or 1.0)
         self.penalties.append(Roughness(slice(start, start + len(matrix)), matrix, root, unit))
+
+    def reweighted(self, weights: Floats) -> "SplineModel":
+        other = copy.copy(self)
+        other.problem = self.problem.reweighted(weights)
+        return other
+
+    def only(self, kept: Bools) -> "SplineModel":
+        """The model with some of its functions; the first, which is the intercept, must be among them."""
+        if kept.all():
+            return self
+        other, indices = copy.copy(self), np.flatnonzero(kept)
+        other._features = [self._features[index] for index in indices]
+        other._terms = [self._terms[index - 1] for index in indices[1:]]
+        other.penalties = []
+        for index in indices:
+            start, part = other.penalties[-1].place.stop if index else 0, self.penalties[index]
+            other.penalties.append(replace(part, place=slice(start, start + len(part.matrix))))
+        weights = None if self.problem.weights is None else self.problem.weights.T
+        other.problem = Problem(
+            self.problem.values.T, np.hstack(other._features), self._intercept, self._response, weights
+        )
+        return other
+
+    def places(self, kept: Bools) -> Bools:
+        """Where the coefficients of `only(kept)` lie in this model's `theta`."""
+        return np.repeat(kept, [len(part.matrix) for part in self.penalties])
+
+    def natural_lambdas(self) -> Floats:
+        """The λ at which each penalty is about as stiff as the loss, in whatever units the data has."""
+        days = self.problem.total_weight / self.problem.n_points
+        return np.array([part.unit for part in self.penalties]) * days / self.problem.spread
+
+    def inner_columns(self, place: slice, columns: Floats) -> Floats:
+        """Linear functions of `theta[place]`, one to a column, in the design's coordinates."""
+        padded = np.zeros((self.problem.size, columns.shape[1]))
+        padded[place] = columns
+        return self.problem.design.to_inner_gradients(padded)
 
     def penalty(self, lambdas: Floats) -> Floats:
         """The penalty matrix, for one λ for the intercept and one for each term."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from hydroqr._core.losses import check_loss
 from hydroqr._core.problem import Problem
-from hydroqr._core.selection import SEARCH_TOLERANCE, choose, natural_lambdas
+from hydroqr._core.selection import choose_gamma
 from hydroqr._core.solver import solve
 from hydroqr._core.splines import SplineModel
 from hydroqr._core.types import Bools, Floats
@@ -13,7 +13,7 @@ MAX_STEPS = 100
 
 
 def trim_days(
-    model: SplineModel, n_kept: int, smoothing: str, lambdas: Floats | None, predictors: Floats
+    model: SplineModel, n_kept: int, smoothing: str, lambdas: Floats, predictors: Floats
 ) -> tuple[Bools, bool]:
     """The days to keep, and whether they settled.
 
@@ -22,12 +22,10 @@ def trim_days(
     with the most ordinary predictors, since a quantile fit bends to meet a wild predictor.
     """
     problem = model.problem
-    if lambdas is None:
-        lambdas = natural_lambdas(model, problem) * 1e-3
     centred = np.abs(predictors - np.median(predictors, axis=0))
     typical = np.median(centred, axis=0) + 1e-3 * centred.mean(axis=0)
     ordinary = _least((centred / np.where(typical > 0, typical, 1)).max(axis=1, initial=0), n_kept)
-    _, gamma, theta = choose(model, problem, 0.5, smoothing, lambdas)
+    _, gamma, theta = choose_gamma(model, 0.5, lambdas, smoothing)
     runs = [
         _concentrate(problem, model.penalty(lambdas), gamma, smoothing, theta, kept, n_kept)
         for kept in (np.ones(problem.n_days, dtype=bool), ordinary)
@@ -44,15 +42,7 @@ def _concentrate(
     shares = problem.n_points / observed
     objective = np.inf
     for _ in range(MAX_STEPS):
-        fit = solve(
-            problem.reweighted(kept * shares),
-            0.5,
-            penalty,
-            gamma=gamma,
-            smoothing=smoothing,
-            start=theta,
-            tolerance=SEARCH_TOLERANCE / 100,
-        )
+        fit = solve(problem.reweighted(kept * shares), 0.5, penalty, gamma=gamma, smoothing=smoothing, start=theta)
         theta = fit.theta
         losses = problem.weighted(check_loss(problem.values - problem.fitted(theta).T, 0.5, gamma, smoothing))
         best = _least(losses.sum(axis=0) * shares, n_kept)

@@ -1,4 +1,4 @@
-"""The default method for plain terms: the penalized quantile fit, converged, with its smoothing chosen from the data."""
+"""The default method for plain terms: the converged quantile fit, with its smoothing chosen from the data."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,9 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hydroqr._core.criterion import Criterion
 from hydroqr._core.losses import kernel_named
-from hydroqr._core.problem import Problem
-from hydroqr._core.selection import SEARCH_TOLERANCE, Choice, Criterion, choose, mean_loss, natural_lambdas
+from hydroqr._core.selection import (
+    SEARCH_TOLERANCE,
+    Choice,
+    assess,
+    choose_gamma,
+    choose_smoothing,
+    first_lambdas,
+    rough_fit,
+)
 from hydroqr._core.solver import solve
 from hydroqr._core.splines import SplineModel, default_size
 from hydroqr._core.trimming import trim_days
@@ -33,12 +41,11 @@ class _Pilot(NamedTuple):
 class _State:
     sample: Sample
     model: SplineModel
-    problem: Problem
-    """The model's, without the trimmed days."""
+    """Trimmed days have zero weight in it."""
     kept: Bools
     settled: bool = True
     previous: Fitted | None = None
-    pilots: Sequence[_Pilot] = ()
+    pilots: Sequence[_Pilot | None] = ()
     rows: Sequence[Sequence[tuple[float, Floats]]] = ()
     """For each quantile and λ1, the criterion and the fit at each λ2."""
 
@@ -84,7 +91,9 @@ class Penalized(LinearMethod):
             beta = f"beta_{term.name}"
             dims = (*each, "response_spline", *([f"spline_{term.name}"] if term.grid else []))
             fields[f"coefficients_{term.name}"] = Field(dims, f"spline coefficients of {beta}", fields[beta].units)
-            fields[f"lambda2_{term.name}"] = Field(each, f"smoothing parameter of {beta}")
+            fields[f"lambda2_{term.name}"] = Field(
+                each, f"smoothing parameter of {beta}; infinite where it was dropped"
+            )
         fields["gamma"] = Field(each, "bandwidth that smooths the check loss", (units,))
         fields["objective"] = Field(each, "summed loss plus penalty, at the fit", (units,))
         if self._searches:
@@ -101,9 +110,9 @@ class Penalized(LinearMethod):
         terms = [(predictor.values, predictor.grid) for predictor in sample.predictors]
         model = SplineModel(sample.response, self.grid, terms, sizes, isotropic=self.options.penalty == "auto")
         # A constant response leaves nothing to choose, and so nothing to keep for a refit.
-        if previous is not None and not all(np.isfinite(previous.get(name, np.nan)).all() for name in _lambdas(sample)):
+        if previous is not None and any(np.isnan(previous.get(name, np.nan)).any() for name in _lambdas(sample)):
             previous = None
-        return _State(sample, model, model.problem, np.ones(len(sample.days), dtype=bool), previous=previous)
+        return _State(sample, model, np.ones(len(sample.days), dtype=bool), previous=previous)
 
     def stages(self) -> Sequence[Stage]:
         levels = range(len(self.quantiles))
@@ -117,100 +126,90 @@ class Penalized(LinearMethod):
         return len(sample.days) - round(self._trim * len(sample.days))
 
     def _given_lambdas(self, state: _State, first: float, second: float) -> Floats:
-        lambdas = np.array([first, *[second] * len(state.sample.predictors)])
-        return np.minimum(lambdas, STIFFEST * natural_lambdas(state.model, state.problem))
+        return np.array([first, *[second] * len(state.sample.predictors)])
 
-    def _middle_lambdas(self, state: _State) -> Floats | None:
+    def _middle_lambdas(self, state: _State) -> Floats:
         if self.options.penalty == "auto":
-            return None
-        return self._given_lambdas(state, *(values[(len(values) - 1) // 2] for values in self._candidates))
+            return first_lambdas(state.model)
+        middle = (values[(len(values) - 1) // 2] for values in self._candidates)
+        return _capped(state.model, self._given_lambdas(state, *middle))
 
-    def _choose(self, state: _State, level: int, lambdas: Floats | None) -> Choice:
-        least = 0.0 if self.options.gamma == "auto" else self.options.gamma
-        return choose(state.model, state.problem, self.quantiles[level], self.options.smoothing, lambdas, least)
+    def _candidate(self, state: _State, pilot: Choice, first: float, second: float) -> Floats:
+        lambdas = self._given_lambdas(state, first, second)
+        return lambdas * pilot.lambdas if self.options.penalty == "auto" else lambdas
 
     def _trim_days(self, state: _State, _: None) -> tuple[Bools, bool]:
         sample, n_kept = state.sample, self._days_kept(state.sample)
-        if _is_constant(state.problem):
+        if state.model.problem.constant is not None:
             return np.ones_like(state.kept), True
         predictors = np.hstack([np.empty((len(sample.days), 0)), *(term.values for term in sample.predictors)])
         return trim_days(state.model, n_kept, self.options.smoothing, self._middle_lambdas(state), predictors)
 
     def _pilot(self, state: _State, level: int) -> _Pilot | None:
-        if state.previous is not None or _is_constant(state.problem):
+        model, tau, smoothing = state.model, self.quantiles[level], self.options.smoothing
+        if state.previous is not None or model.problem.constant is not None:
             return None
-        choice = self._choose(state, level, self._middle_lambdas(state))
-        tau, smoothing = self.quantiles[level], self.options.smoothing
-        choice = choice._replace(theta=self._rough_fit(state, tau, choice))
-        return _Pilot(choice, Criterion(state.problem, state.model.penalties, tau, choice, smoothing))
-
-    def _rough_fit(self, state: _State, tau: float, choice: Choice) -> Floats:
-        return solve(
-            state.problem,
-            tau,
-            state.model.penalty(choice.lambdas),
-            gamma=choice.gamma,
-            smoothing=self.options.smoothing,
-            start=choice.theta,
-            tolerance=SEARCH_TOLERANCE,
-        ).theta
-
-    def _candidate(self, state: _State, level: int, first: float, second: float) -> Floats:
-        if self.options.penalty != "auto":
-            return self._given_lambdas(state, first, second)
-        return state.pilots[level].choice.lambdas * [first, *[second] * len(state.sample.predictors)]
+        least_gamma = 0.0 if self.options.gamma == "auto" else self.options.gamma
+        if self.options.penalty == "auto":
+            return _Pilot(*choose_smoothing(model, tau, smoothing, least_gamma))
+        choice = choose_gamma(model, tau, self._middle_lambdas(state), smoothing, least_gamma)
+        return _Pilot(*assess(model, tau, choice, smoothing))
 
     def _search_row(self, state: _State, job: tuple[int, float]) -> list[tuple[float, Floats]]:
         level, first = job
-        if state.pilots[level] is None:
+        if (pilot := state.pilots[level]) is None:
             return []
-        (pilot, criterion), problem, tau = state.pilots[level], state.problem, self.quantiles[level]
-        seconds = self._candidates[1]
-        middle = (len(seconds) - 1) // 2
+        choice, seconds, active = pilot.choice, self._candidates[1], np.isfinite(pilot.choice.lambdas)
+        model, middle = state.model.only(active), (len(seconds) - 1) // 2
         row: dict[int, tuple[float, Floats]] = {}
         # Outward from the pilot, each fit starting from its neighbour.
         for index in sorted(range(len(seconds)), key=lambda index: abs(index - middle)):
-            start = pilot.theta if index == middle else row[index + (1 if index < middle else -1)][1]
-            lambdas = self._candidate(state, level, first, seconds[index])
-            theta = self._rough_fit(state, tau, Choice(lambdas, pilot.gamma, start))
-            loss = mean_loss(problem, theta, tau, pilot.gamma, self.options.smoothing)
-            row[index] = loss + criterion.charge(lambdas) / problem.total_weight, theta
+            start = choice.theta if index == middle else row[index + (1 if index < middle else -1)][1]
+            lambdas = _capped(model, self._candidate(state, choice, first, seconds[index])[active])
+            fit = rough_fit(model, self.quantiles[level], lambdas, choice.gamma, start, self.options.smoothing)
+            row[index] = (fit.loss + pilot.criterion.charge(lambdas)) / model.problem.total_weight, fit.theta
         return [row[index] for index in range(len(seconds))]
 
-    def _fit_level(self, state: _State, level: int) -> Fitted:
-        model, problem, options, extra = state.model, state.problem, self.options, {}
-        names, start = _names(state.sample), None
+    def _settle(self, state: _State, level: int) -> tuple[Floats, float, Floats | None, Floats | None]:
+        """One level's λ and γ, a start for its final fit, and its criterion."""
         firsts, seconds = self._candidates
-        if _is_constant(problem):
-            return self._constant_fit(state)
-        if state.previous is not None:
-            lambdas = np.array([state.previous[name][level] for name in _lambdas(state.sample)])
-            gamma = float(state.previous["gamma"][level])
-            parts = ["alpha_coefficients", *(f"coefficients_{name}" for name in names)]
-            start = np.concatenate([state.previous[part][level].T.ravel() for part in parts])
-            extra = {"criterion": state.previous["criterion"][level]} if self._searches else {}
-        elif self._searches:
+        if (previous := state.previous) is not None:
+            lambdas = np.array([previous[name][level] for name in _lambdas(state.sample)])
+            parts = ["alpha_coefficients", *(f"coefficients_{name}" for name in _names(state.sample))]
+            theta = np.concatenate([previous[part][level].T.ravel() for part in parts])
+            table = previous["criterion"][level] if self._searches else None
+            return lambdas, previous["gamma"][level], theta[state.model.places(np.isfinite(lambdas))], table
+        if self._searches and (pilot := state.pilots[level]) is not None:
             rows = state.rows[level * len(firsts) : (level + 1) * len(firsts)]
             table = np.array([[value for value, _ in row] for row in rows])
-            row, column = divmod(int(table.argmin()), len(seconds))
-            lambdas = self._candidate(state, level, firsts[row], seconds[column])
-            gamma, start, extra = state.pilots[level].choice.gamma, rows[row][column][1], {"criterion": table}
-        else:
-            lambdas = self._given_lambdas(state, firsts[0], seconds[0])
-            if options.gamma == "auto":
-                _, gamma, start = self._choose(state, level, lambdas)
-        if options.gamma != "auto":
-            gamma = options.gamma
-        penalty, tau = model.penalty(lambdas), self.quantiles[level]
-        fit = solve(problem, tau, penalty, gamma=gamma, smoothing=options.smoothing, start=start)
-        progress = {"converged": fit.converged and state.settled, "iterations": fit.iterations}
-        return (
-            self._describe(state, fit.theta, lambdas) | {"gamma": gamma, "objective": fit.objective} | progress | extra
-        )
+            # Of candidates that the rough fits cannot tell apart, the smoothest.
+            row, column = np.argwhere(table <= table.min() * (1 + SEARCH_TOLERANCE))[-1]
+            lambdas = self._candidate(state, pilot.choice, firsts[row], seconds[column])
+            return lambdas, pilot.choice.gamma, rows[row][column][1], table
+        lambdas = self._given_lambdas(state, firsts[0], seconds[0])
+        if self.options.gamma != "auto":
+            return lambdas, self.options.gamma, None, None
+        choice = choose_gamma(state.model, self.quantiles[level], _capped(state.model, lambdas), self.options.smoothing)
+        return lambdas, choice.gamma, choice.theta, None
 
-    def _constant_fit(self, state: _State) -> Fitted:
-        theta = np.zeros(state.problem.size)
-        theta[: self._intercept_size] = value = _readings(state.problem)[0]
+    def _fit_level(self, state: _State, level: int) -> Fitted:
+        if state.model.problem.constant is not None:
+            return self._constant_fit(state, state.model.problem.constant)
+        lambdas, gamma, start, table = self._settle(state, level)
+        gamma = gamma if self.options.gamma == "auto" else self.options.gamma
+        active = np.isfinite(lambdas)
+        model, tau = state.model.only(active), self.quantiles[level]
+        penalty = model.penalty(_capped(model, lambdas[active]))
+        fit = solve(model.problem, tau, penalty, gamma=gamma, smoothing=self.options.smoothing, start=start)
+        theta = np.zeros(state.model.problem.size)
+        theta[state.model.places(active)] = fit.theta
+        fitted = self._describe(state, theta, lambdas) | {"gamma": gamma, "objective": fit.objective}
+        fitted |= {"converged": fit.converged and state.settled, "iterations": fit.iterations}
+        return fitted if table is None else fitted | {"criterion": table}
+
+    def _constant_fit(self, state: _State, value: float) -> Fitted:
+        theta = np.zeros(state.model.problem.size)
+        theta[: self._intercept_size] = value
         fitted = self._describe(state, theta, np.full(len(state.model.penalties), np.nan))
         fitted |= {"alpha": np.full(len(self.grid), value), "gamma": 0.0, "objective": 0.0}
         fitted |= {"criterion": np.zeros([len(values) for values in self._candidates])} if self._searches else {}
@@ -241,17 +240,13 @@ def _lambdas(sample: Sample) -> list[str]:
     return ["lambda1", *(f"lambda2_{name}" for name in _names(sample))]
 
 
-def _readings(problem: Problem) -> Floats:
-    return problem.values.ravel() if problem.weights is None else problem.values[problem.weights > 0]
-
-
-def _is_constant(problem: Problem) -> bool:
-    return bool(np.ptp(_readings(problem)) == 0)
+def _capped(model: SplineModel, lambdas: Floats) -> Floats:
+    return np.minimum(lambdas, STIFFEST * model.natural_lambdas())
 
 
 def _with_kept(state: _State, results: list[Any]) -> _State:
     kept, settled = results[0]
-    return replace(state, problem=state.problem.reweighted(kept), kept=kept, settled=settled)
+    return replace(state, model=state.model.reweighted(kept), kept=kept, settled=settled)
 
 
 def _with_pilots(state: _State, pilots: list[Any]) -> _State:
