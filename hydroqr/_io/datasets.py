@@ -19,6 +19,7 @@ from hydroqr._io.messages import DAY, HOUR, MINUTE, listing, warn
 from hydroqr._io.options import Options
 from hydroqr._io.quantities import is_flag, kind_named, kind_of
 from hydroqr._io.records import Contents, Record
+from hydroqr._io.stamps import parse_stamps
 from hydroqr._io.stations import find_ids, id_texts, names_a_station, station_facts
 from hydroqr._io.units import strip_quantity
 
@@ -137,9 +138,8 @@ def _times(ds: xr.Dataset, name: Hashable, source: str, options: Options) -> Tim
                 f"{source}: {name!r} holds plain numbers, not dates. Give it units such as 'hours since 2000-01-01', "
                 "or name another variable with time=."
             )
-        from hydroqr._io.stamps import parse_stamps
-
-        return parse_stamps([np.array(id_texts(variable.values), object)], options.date_order, lambda row: source)
+        texts = id_texts(variable.values)
+        return parse_stamps(np.arange(len(texts)), texts, options.date_order, lambda row: f"{source}, {name}[{row}]")
     # A value with bounds belongs to its whole interval, whichever end of it the stamp marks.
     bounds = ds.variables.get(variable.attrs.get("bounds", variable.encoding.get("bounds")))
     if bounds is not None and bounds.dims[:-1] == variable.dims and not isinstance(variable.dtype, pd.DatetimeTZDtype):

@@ -1,16 +1,23 @@
 """Paths to contents: globs are expanded, and each file is read by what it holds, whatever its extension."""
 
 import glob
+import gzip
+import io
 import os
+import zipfile
+import zlib
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from hydroqr._io.messages import listing
+from hydroqr._io.messages import listing, warn
 from hydroqr._io.netcdf import read_netcdf, read_zarr
 from hydroqr._io.options import Options
 from hydroqr._io.records import Contents
+from hydroqr._io.table_records import read_table
+from hydroqr._io.text import decode, read_tables
+from hydroqr._io.workbooks import read_workbook
 
 _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
 
@@ -75,4 +82,29 @@ def _read_file(path: Path, options: Options) -> list[Contents]:
         raise ValueError(f"{path} is empty. Export or download it again.")
     if signature.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
         return [read_netcdf(path, signature, options)]
-    raise ValueError(f"{path} is neither NetCDF nor Zarr.")
+    return _read_tables(path.read_bytes(), str(path), path.stem, options)
+
+
+def _read_tables(data: bytes, source: str, label: str, options: Options) -> list[Contents]:
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ValueError(f"{source} is a workbook in Excel's old format, or has a password. Save it as plain .xlsx.")
+    try:
+        if data.startswith(b"\x1f\x8b"):
+            return _read_tables(gzip.decompress(data), source, Path(label).stem, options)
+        members = zipfile.ZipFile(io.BytesIO(data)).namelist() if data.startswith(b"PK\x03\x04") else None
+    except (EOFError, OSError, zipfile.BadZipFile, zlib.error) as error:
+        raise ValueError(f"{source} is truncated or damaged ({error}). Export or download it again.") from None
+    if members is not None:
+        if "xl/workbook.xml" not in members:
+            raise ValueError(f"{source} is a zip archive of {listing(members)}. Unpack it, or save it as .xlsx.")
+        return [read_table(table, options) for table in read_workbook(data, source, label)]
+
+    text, is_guess = decode(data, options.encoding, source)
+    del data
+    tables = read_tables(text, source, label)
+    del text
+    sources = [read_table(table, options) for table in tables]
+    ids = {gauge for contents in sources for record in contents.records for gauge in record.gauges}
+    if is_guess and (accented := sorted(gauge for gauge in ids if not gauge.isascii())):
+        warn(f"{source} is not Unicode, so {listing(accented)} is read as Windows-1252. If wrong, pass encoding=.")
+    return sources

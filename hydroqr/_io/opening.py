@@ -12,8 +12,10 @@ from hydroqr._io.assembly import assemble
 from hydroqr._io.chunking import gauges_per_chunk
 from hydroqr._io.datasets import read_dataset
 from hydroqr._io.files import read_paths
+from hydroqr._io.frames import frame_table
 from hydroqr._io.options import checked_options
 from hydroqr._io.quantities import GENERIC_NAME
+from hydroqr._io.table_records import read_table
 
 Paths = str | PathLike[str] | Iterable[str | PathLike[str]]
 Duration = str | float | timedelta
@@ -175,6 +177,8 @@ def to_curves(
         obj = obj.to_dataset(name=GENERIC_NAME if obj.name is None else obj.name)
     if isinstance(obj, xr.Dataset):
         return assemble([read_dataset(obj, source, "gauge", options)], options)
+    if isinstance(obj, pd.DataFrame | pd.Series):
+        return assemble([read_table(frame_table(obj, source), options)], options)
     raise TypeError(
         f"to_curves takes a Dataset, DataArray, DataFrame or Series, not a {type(obj).__name__}. For files, use "
         "open_gauges."

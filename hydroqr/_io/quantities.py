@@ -28,7 +28,7 @@ _LETTERS = {"q": DISCHARGE, "h": STAGE, "w": STAGE, "p": RAIN, "rr": RAIN, "pr":
 _KIND_OF_WORD = {word: kind for kind, text in _WORDS.items() for word in text.split()}
 _FLAG = re.compile(
     r"\b(flags?|qc|qa|qf|q?codes?|cd|qual\w*|\w*status|statut|grade|approv\w*|approbation|symbole?|remarks?|"
-    r"comments?|notes?|bemerkung\w*|method\w*|continuite|valid\w*|kwaliteit\w*|calidad|interpolation|estimated)\b"
+    r"comments?|notes?|bemerkung\w*|method\w*|continuite|validity|kwaliteit\w*|calidad|interpolation|estimated)\b"
 )
 
 

@@ -1,0 +1,99 @@
+"""A table from text, a workbook or a DataFrame, before any of its columns has a meaning."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hydroqr._core.types import Ints
+
+_SAMPLE_SIZE = 60
+
+
+@dataclass(eq=False)
+class Column:
+    """`cells` is an array of text, an array of floats, or a DatetimeIndex. `position` counts from 1."""
+
+    header: str
+    position: int
+    cells: Any
+
+    @property
+    def title(self) -> str:
+        """What messages and options call the column."""
+        return self.header or f"column_{self.position}"
+
+    @property
+    def is_text(self) -> bool:
+        return self.cells.dtype == object
+
+    @cached_property
+    def factors(self) -> tuple[Ints, list[str]]:
+        """Each row's index into the distinct cells, and those cells as trimmed text."""
+        codes, distinct = pd.factorize(self.cells, use_na_sentinel=False)
+        texts = [_trimmed(cell) for cell in distinct] if self.is_text else [cell_text(cell) for cell in distinct]
+        merged, distinct = pd.factorize(np.array(texts, object))
+        return merged[codes], distinct.tolist()
+
+    @cached_property
+    def sample(self) -> list[str]:
+        """Some distinct cells that are not blank, from all over the column."""
+        if self.is_text:
+            texts = self.factors[1]
+            return [text for text in texts[:: len(texts) // _SAMPLE_SIZE + 1] if text]
+        cells = self.cells[~pd.isna(self.cells)]
+        return list(dict.fromkeys(map(cell_text, cells[:: len(cells) // _SAMPLE_SIZE + 1])))
+
+    @property
+    def holds_whole_numbers(self) -> bool:
+        return bool(self.sample) and all(text.removeprefix("-").isdecimal() for text in self.sample)
+
+
+@dataclass
+class Table:
+    """`lines` are the rows' numbers in the source, and `preamble` the rows above the header."""
+
+    source: str
+    label: str
+    columns: list[Column]
+    lines: Ints
+    preamble: list[list[str]] = field(default_factory=list)
+    delimiter: str | None = None
+    dropped: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def has_header(self) -> bool:
+        return any(column.header for column in self.columns)
+
+    def where(self, row: int) -> str:
+        """A row's place, for a message."""
+        return f"{self.source}, {'row' if self.delimiter is None else 'line'} {self.lines[row]}"
+
+    def find(self, title: str) -> Column | None:
+        return next((column for column in self.columns if column.title == title.strip()), None)
+
+
+def cell_text(cell: Any) -> str:
+    """A typed cell as text that can be read in one way only."""
+    if isinstance(cell, str):
+        return cell
+    if cell is None or pd.isna(cell) is True:
+        return ""
+    if isinstance(cell, float | np.floating):
+        # With an exponent, 1.234 cannot be taken for a number in thousands.
+        return str(int(cell)) if cell.is_integer() else np.format_float_scientific(cell, trim="0")
+    if isinstance(cell, bytes):
+        return cell.decode(errors="replace")
+    if hasattr(cell, "total_seconds"):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60:02d}:{minutes % 60:02d}:{seconds:02d}"
+    return str(cell)
+
+
+def _trimmed(cell: str) -> str:
+    cell = cell.strip()
+    # Spreadsheets are told to keep an id as text with ="0123" or '0123.
+    return cell.lstrip("=").strip("\"'").strip() if cell[:1] in "='\"" else cell
