@@ -1,5 +1,4 @@
 from html.parser import HTMLParser
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -85,17 +84,3 @@ def test_gauges_keep_their_own_observations_across_batches(ds, hindcast, tmp_pat
     monkeypatch.setattr(report, "_BATCH", 1)
     report.write_report(hindcast.isel(gauge=[1, 0]), ds, tmp_path / "report.html")
     assert Page(tmp_path / "report.html").rows[2][4] == f"{float(hindcast.pflqr.score(ds).coverage[0]):.1%}"
-
-
-@pytest.mark.usefixtures("no_pictures")
-def test_a_failed_write_leaves_the_earlier_report(ds, hindcast, tmp_path, monkeypatch):
-    def fill_the_disk(path, text, **options):
-        path.write_bytes(b"<!DOC")
-        raise OSError("No space left on device")
-
-    target = tmp_path / "report.html"
-    target.write_text("earlier")
-    monkeypatch.setattr(Path, "write_text", fill_the_disk)
-    with pytest.raises(OSError, match="No space"):
-        report.write_report(hindcast, ds, target)
-    assert target.read_text() == "earlier" and list(tmp_path.iterdir()) == [target]

@@ -88,6 +88,12 @@ def test_persistence_has_no_skill_at_any_lead_or_hour_of_issue(ds, horizon, issu
     assert_allclose(undated.skill, 0, atol=1e-12)
 
 
+@pytest.mark.parametrize("hours", [np.arange(1, 25), np.arange(9, 33), np.arange(24) / 7.3, np.arange(24) * 2])
+def test_persistence_has_no_skill_on_any_grid(ds, hours):
+    moved = ds.assign_coords(hour=hours)
+    assert_allclose(persistence(moved).isel(day=slice(SPLIT, None)).pflqr.score(moved).skill, 0, atol=1e-12)
+
+
 def test_a_saved_forecast_is_scored_once_its_days_are_observed(ds):
     early = ds.isel(day=slice(231)).copy(deep=True)
     early.discharge[0, -1, 9:] = early.discharge[1, -1, 15:] = np.nan

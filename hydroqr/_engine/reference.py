@@ -15,6 +15,7 @@ from hydroqr._terms.record import Record, Source
 FEWEST_EARLIER_DAYS = 90
 """With fewer, the tails of persistence are so poorly known that beating it would prove little."""
 UNKNOWN = -1
+_DAY = 86_400
 
 
 def steps_ahead(forecast: Forecast) -> xr.DataArray:
@@ -22,11 +23,12 @@ def steps_ahead(forecast: Forecast) -> xr.DataArray:
     values = forecast.values
     grid = np.asarray(values[forecast.hour_dim].values, dtype=float)
     points = xr.DataArray(np.arange(len(grid)), dims=forecast.hour_dim)
-    if "forecast_period" in values.coords:
-        period = lead_hours(forecast)
-        issued = xr.DataArray(grid - grid[0], dims=forecast.hour_dim) - period + 1e-6
-        point = xr.apply_ufunc(lambda hours: np.searchsorted(grid - grid[0], hours), issued.compute() % 24)
-        return (points - (issued // 24 * len(grid) + point)).fillna(UNKNOWN).astype(int)
+    # Valid times are whole seconds, and tell the steps apart only on a grid that fits in a day.
+    seconds = np.round(grid * 3600) - np.round(grid[0] * 3600)
+    if "forecast_period" in values.coords and seconds[-1] < _DAY and (np.diff(seconds) > 0).all():
+        issued = xr.DataArray(seconds, dims=forecast.hour_dim) - (3600 * lead_hours(forecast)).round().compute()
+        point = issued.copy(data=np.searchsorted(seconds, issued.values % _DAY, side="right"))
+        return (points - (issued // _DAY * len(grid) + point)).fillna(UNKNOWN).astype(int)
     if "issue_offset" in forecast.attrs:
         lead_day = values[LEAD_DAY].reset_coords(drop=True) if LEAD_DAY in values.coords else 1
         return (points - int(forecast.attrs["issue_offset"])) % len(grid) + (lead_day - 1) * len(grid)

@@ -3,7 +3,6 @@
 import base64
 import io
 import os
-import uuid
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from html import escape
@@ -48,25 +47,19 @@ class _Gauge:
 
 
 def write_report(hindcast: xr.Dataset, observed: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> None:
-    """Write the page for a hindcast and the whole record behind it. An earlier file stays whole if this fails."""
+    """Write the page for a hindcast and the whole record behind it."""
     forecast = Forecast.read(hindcast)
     page = _page(forecast, list(_gauges(hindcast, forecast, observed)), observed)
-    target = Path(path)
-    draft = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.part")
-    try:
-        draft.write_text(page, encoding="utf-8", errors="replace")
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
+    Path(path).write_text(page, encoding="utf-8", errors="replace")
 
 
 def _gauges(hindcast: xr.Dataset, forecast: Forecast, observed: xr.Dataset | xr.DataArray) -> Iterator[_Gauge]:
     """A few gauges at a time, so that a network need not fit in memory."""
     record, dims = forecast.observations(observed), forecast.looped_dims
+    labelled = hindcast.assign_coords({dim: hindcast[dim] for dim in dims})
     done = 0
     for start in range(0, hindcast.sizes[dims[0]] if dims else 1, _BATCH):
         batch = {dim: slice(start, start + _BATCH) for dim in dims[:1]}
-        labelled = hindcast.assign_coords({dim: hindcast[dim] for dim in dims})
         forecasts, readings = labelled.isel(batch).compute(), record.isel(batch, missing_dims="ignore").compute()
         for name, selection in canvas.facets(forecasts, dims):
             one = forecasts.isel(selection).drop_vars(dims).drop_vars("gauge", errors="ignore")
