@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from hydroqr._engine.backtest import backtest
+from hydroqr._engine.bootstrap import bootstrap
 from hydroqr._engine.exceedance import exceedance
 from hydroqr._engine.fit import fit
 from hydroqr._engine.forecast import forecast
@@ -213,6 +214,45 @@ class Accessor:
         spec, links = resolve(ds, y, x, _with_fit_defaults(options))
         schedule = {"start": start, "end": end, "refit_every": refit_every, "window": window}
         return backtest(ds, spec, links, **schedule, adapt=adapt, band=band, issue_hour=issue_hour)
+
+    def bootstrap(
+        self, ds: Curves, *, level: float = 0.95, n_resamples: int = 200, block_days: Auto | int = "auto", seed: int = 0
+    ) -> xr.Dataset:
+        """Add pointwise confidence bands for α and β to this model, by refitting to resampled blocks of days.
+
+        The refits keep the model's smoothing and sizes, so the bands show the noise of the fit, and not the bias of
+        smoothing.
+
+        Parameters
+        ----------
+        ds
+            The curves that the model was fitted to.
+        level
+            The confidence of the band at each point.
+        n_resamples
+            The number of refits.
+        block_days
+            The days in a block, which should outlast the memory of the errors. "auto" is the cube root of the
+            number of days.
+        seed
+            The same seed gives the same bands on every scheduler.
+
+        Returns
+        -------
+        xarray.Dataset
+            The model with ``alpha_lower``, ``alpha_upper``, and ``beta_<term>_lower`` and ``beta_<term>_upper`` for
+            each term. Their attributes hold ``level``.
+
+        Examples
+        --------
+        >>> import hydroqr
+        >>> ds = hydroqr.simulate("I", n_days=50)
+        >>> model = ds.pflqr.fit("Y", "X", quantiles=[0.5], n_basis=8)
+        >>> model.pflqr.bootstrap(ds, level=0.9, n_resamples=20).beta_X_upper.dims
+        ('quantile', 'hour', 's_X')
+        """
+        model, curves = as_dataset(self._obj), self._curves(ds)
+        return bootstrap(model, curves, level=level, n_resamples=n_resamples, block_days=block_days, seed=seed)
 
     def score(self, observed: Curves, *, by: str | Sequence[str] = "gauge", high_flow: float = HIGH_FLOW) -> xr.Dataset:
         """Score this forecast or hindcast against observations, or this model against a simulation's truth.
