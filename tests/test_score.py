@@ -154,6 +154,17 @@ def test_order_and_unit_of_the_observations_do_not_matter(ds, hindcast, seed, un
     xr.testing.assert_allclose(hindcast.pflqr.score(observed), hindcast.pflqr.score(ds))
 
 
+def test_hours_may_be_time_spans(ds, hindcast):
+    spans = ds.assign_coords(hour=pd.to_timedelta(ds.hour.values, "h"))
+    xr.testing.assert_allclose(hindcast.pflqr.score(spans), hindcast.pflqr.score(ds))
+
+
+def test_observations_may_be_quantified(ds, hindcast):
+    pytest.importorskip("pint_xarray")
+    litres = ds.discharge.reset_coords(drop=True).pint.quantify("m^3/s").pint.to("L/s")
+    xr.testing.assert_allclose(hindcast.pflqr.score(litres), hindcast.pflqr.score(ds))
+
+
 def test_absent_days_are_missing_days(ds, hindcast):
     absent = ds.drop_isel(day=[40, 41, 180, 239])
     xr.testing.assert_allclose(hindcast.pflqr.score(absent), hindcast.pflqr.score(absent.reindex(day=ds.day)))

@@ -88,6 +88,7 @@ class Forecast:
             )
         if "quantile" in observed.dims:
             raise ValueError("The observations have quantiles, as a forecast does. Pass the record that was observed.")
+        observed = with_plain_hours(observed, self.hour_dim)
         observed = self._same_gauges(self._same_units(observed, "observations"), "observations")
         if extra := set(observed.dims) - set(self.values.dims):
             raise ValueError(
@@ -96,8 +97,6 @@ class Forecast:
             )
         if self.day_dim in observed.indexes and not observed.indexes[self.day_dim].is_unique:
             raise ValueError(f"The observations repeat a {self.day_dim}. Drop repeats with .drop_duplicates().")
-        if self.hour_dim in observed.indexes and not observed.indexes[self.hour_dim].is_monotonic_increasing:
-            return observed.sortby(self.hour_dim)
         return observed
 
     def threshold(self, threshold: Any) -> xr.DataArray:
@@ -157,6 +156,18 @@ class Forecast:
                     "Select the same gauges from both with .sel(gauge=...)."
                 )
         return other.reset_coords(drop=True)
+
+
+def with_plain_hours(curves: xr.DataArray, hour_dim: Hashable) -> xr.DataArray:
+    """The curves in order on a grid of bare numbers, which may have been time spans or pint quantities."""
+    if hour_dim not in curves.coords:
+        return curves
+    coordinate = strip_quantity(curves[hour_dim])
+    hours, attrs = coordinate.values, coordinate.attrs
+    if hours.dtype.kind == "m":
+        hours, attrs = hours / np.timedelta64(1, "h"), attrs | {"units": "h"}
+    curves = curves.drop_vars([hour_dim]).assign_coords({hour_dim: (hour_dim, hours, attrs)})
+    return curves if curves.indexes[hour_dim].is_monotonic_increasing else curves.sortby(hour_dim)
 
 
 def _response_name(ds: xr.Dataset) -> Hashable:

@@ -182,7 +182,6 @@ def _splits(forecast: Forecast, by: str | Sequence[str]) -> set[str]:
 
 def _shared_grid(forecast: Forecast, record: xr.DataArray) -> Floats:
     ours, theirs = (np.asarray(array[forecast.hour_dim].values) for array in (forecast.values, record))
-    theirs = theirs / np.timedelta64(1, "h") if theirs.dtype.kind == "m" else theirs
     if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=1e-6, atol=0):
         spans = [f"{len(grid)} points from {grid[0]:g} to {grid[-1]:g}" for grid in (ours, theirs) if len(grid)]
         raise ValueError(

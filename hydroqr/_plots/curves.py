@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from hydroqr._core.types import Floats
+from hydroqr._engine.quantile_forecast import with_plain_hours
 from hydroqr._io.units import strip_quantity
 from hydroqr._plots import canvas
 from hydroqr._plots.canvas import Canvas
@@ -108,6 +109,7 @@ def _read(obj: xr.Dataset | xr.DataArray) -> tuple[xr.DataArray, str, str, list[
     record = min(found, key=lambda one: ("hour" not in one.dims, one.name != "discharge", one.name == "rain"))
     hour_dim = "hour" if "hour" in record.dims else next(dim for dim in record.dims[::-1] if dim != "day")
     day_dim = "day" if "day" in record.dims else next(dim for dim in record.dims[::-1] if dim != hour_dim)
+    record = with_plain_hours(strip_quantity(record), hour_dim)
     if record[hour_dim].dtype.kind not in "iuf" or "gauge" in (day_dim, hour_dim) or not record.size:
         raise ValueError(
             f"{record.name!r} has sizes {dict(record.sizes)}, which are not those of day × hour curves. "
@@ -115,8 +117,8 @@ def _read(obj: xr.Dataset | xr.DataArray) -> tuple[xr.DataArray, str, str, list[
         )
     facets = list(canvas.facets(record, [dim for dim in record.dims if dim not in (day_dim, hour_dim)]))
     canvas.require_room(len(facets))
-    record = strip_quantity(record).compute().astype(float).transpose(..., day_dim, hour_dim)
-    record = record.sortby([dim for dim in (day_dim, hour_dim) if dim in record.coords] or [])
+    record = record.compute().astype(float).transpose(..., day_dim, hour_dim)
+    record = record.sortby(day_dim) if day_dim in record.coords else record
     return record, str(day_dim), str(hour_dim), [(name, record.isel(selection)) for name, selection in facets]
 
 
