@@ -100,7 +100,7 @@ class _Bootstrap:
                 f"the model was fitted to {fitted} days, but this data gives {found}. "
                 "Give the data that the model was fitted to"
             )
-        usable = ~np.isnan(record.response).all(axis=1)
+        usable = (~np.isnan(record.response)).sum(axis=1) > 0
         block_days = self.block_days or round(usable.sum() ** (1 / 3))
         if block_days > usable.sum() // 4:
             raise FitError(f"{usable.sum()} days hold under four blocks of {block_days}. Lower block_days")

@@ -142,7 +142,7 @@ class Paper(LinearMethod):
 
     def _choose(self, state: _State, candidates: list[_Candidate | None]) -> Fitted:
         size = len(candidates) // len(self.quantiles)
-        levels = []
+        levels: list[Fitted] = []
         for level in range(len(self.quantiles)):
             tried = candidates[level * size : (level + 1) * size]
             criterion = np.array([np.nan if candidate is None else candidate.criterion for candidate in tried])

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,9 +16,11 @@ from hydroqr._terms.record import Record
 FOLDS = 5
 MAX_PRINCIPAL = 10
 MAX_PARTIAL = 20
+_REVALIDATIONS = 2
 _MAX_REFILLS = 1000
 _REFILL_TOLERANCE = 1e-8
 
+_Choice = TypeVar("_Choice")
 Counts = tuple[int, ...]
 Path = Iterator[tuple[Counts, Floats]]
 """Ever larger fits: their numbers of components, and their (score, response coordinate) coefficients."""
@@ -29,6 +31,13 @@ class _State(NamedTuple):
     response: Floats
     """Without holes."""
     previous: Fitted | None
+
+
+class _Fit(NamedTuple):
+    mean: Fitted
+    residuals: Floats
+    response: Floats
+    """With the fit in its holes."""
 
 
 class _MeanComponents(Rival):
@@ -62,31 +71,37 @@ class _MeanComponents(Rival):
             yield counts, level - centre @ slopes, slopes
 
     def _validate(self, state: _State, sizes: Sizes) -> dict[tuple[Sizes, Counts], float]:
-        """The held-out squared error of each size that every fold reaches."""
         if state.previous is not None:
             return {}
-        expansion = Expansion(state.sample.predictors, self.grid, sizes)
-        rows = np.arange(len(state.response))
+        expansion, observed = Expansion(state.sample.predictors, self.grid, sizes), state.sample.response
+        errors = self._held_out_errors(expansion, observed, state.response)
+        # Lines across long holes are too crude to show what the smaller components add; a fit's values do better.
+        for _ in range(_REVALIDATIONS if np.isnan(observed).any() else 0):
+            response = self._fit(state, expansion, _least(errors)).response
+            errors = self._held_out_errors(expansion, observed, response)
+        return {(sizes, counts): error for counts, error in errors.items()}
+
+    def _held_out_errors(self, expansion: Expansion, observed: Floats, response: Floats) -> dict[Counts, float]:
+        """The squared error of each size that every fold reaches."""
+        rows = np.arange(len(response))
         errors: dict[Counts, list[float]] = {}
         for held in np.array_split(rows, FOLDS):
-            scores, observed = expansion.scores[held], state.sample.response[held]
-            for counts, level, slopes in self._fits(expansion, state.response, np.delete(rows, held)):
-                errors.setdefault(counts, []).append(np.nansum((observed - level - scores @ slopes) ** 2))
-        return {(sizes, counts): sum(folds) for counts, folds in errors.items() if len(folds) == FOLDS}
+            scores, curves = expansion.scores[held], observed[held]
+            for counts, level, slopes in self._fits(expansion, response, np.delete(rows, held)):
+                errors.setdefault(counts, []).append(np.nansum((curves - level - scores @ slopes) ** 2))
+        return {counts: sum(folds) for counts, folds in errors.items() if len(folds) == FOLDS}
 
     def _fit_best(self, state: _State, results: list[dict[tuple[Sizes, Counts], float]]) -> Fitted:
         if state.previous is None:
-            errors = {choice: error for result in results for choice, error in result.items()}
-            # The smallest of sizes that tie, so that round-off does not choose.
-            bound = min(errors.values()) * (1 + 1e-9)
-            sizes, counts = next(choice for choice, error in errors.items() if error <= bound)
+            sizes, counts = _least({choice: error for result in results for choice, error in result.items()})
         else:
             [sizes] = candidate_sizes(self.options, state.previous["n_basis"])
             counts = tuple(int(state.previous[name]) for name in self.counted)
-        fitted = self._fit(state, Expansion(state.sample.predictors, self.grid, sizes), counts)
-        return fitted | state.sample.counts() | {"n_basis": sizes[2]} | dict(zip(self.counted, counts, strict=True))
+        fit = self._fit(state, Expansion(state.sample.predictors, self.grid, sizes), counts)
+        chosen = {"n_basis": sizes[2]} | dict(zip(self.counted, counts, strict=True))
+        return self.around_mean(fit.mean, fit.residuals) | state.sample.counts() | chosen
 
-    def _fit(self, state: _State, expansion: Expansion, wanted: Counts) -> Fitted:
+    def _fit(self, state: _State, expansion: Expansion, wanted: Counts) -> _Fit:
         """Refill the holes from the fit until it settles, which gives them no weight (the EM algorithm)."""
         observed, response = state.sample.response, state.response.copy()
         holes = np.isnan(observed) & well_observed(observed)
@@ -99,7 +114,13 @@ class _MeanComponents(Rival):
             response[holes] = curves[holes]
             iterations += 1
         mean = expansion.surfaces(level, slopes) | {"converged": converged, "iterations": iterations}
-        return self.around_mean(mean, observed - curves)
+        return _Fit(mean, observed - curves, response)
+
+
+def _least(errors: dict[_Choice, float]) -> _Choice:
+    """The first of the choices that tie for the least error, so that round-off does not choose."""
+    bound = min(errors.values()) * (1 + 1e-9)
+    return next(choice for choice, error in errors.items() if error <= bound)
 
 
 def _up_to(wanted: Counts, fits: Iterator[tuple[Counts, Floats, Floats]]) -> Iterator[tuple[Counts, Floats, Floats]]:
@@ -131,7 +152,7 @@ class Fpcr(_MeanComponents):
 
 
 class Fplsr(_MeanComponents):
-    """Functional partial least squares: β in the Krylov space of the predictors' covariance and the cross-covariance."""
+    """Functional partial least squares: β in the Krylov space of the covariance and the cross-covariance."""
 
     counted = {"n_components": "partial least squares components"}  # noqa: RUF012
 

@@ -69,18 +69,19 @@ def _diagonal_penalties(spec: Spec, sample: Sample) -> tuple[Floats, dict[str, F
     """The coordinates in which every penalty is diagonal, and each diagonal by the name of its λ."""
     (intercept, response, predictor), grid = published_sizes(spec), spec.response.grid
     roughness, functions = diagonalized(SplineBasis(grid[0], grid[-1], intercept))
-    blocks = [(functions, {"lambda1": roughness})]
+    blocks: list[tuple[Floats, dict[str, Floats]]] = [(functions, {"lambda1": roughness})]
     along_t, functions_t = diagonalized(SplineBasis(grid[0], grid[-1], response))
     for term in sample.predictors:
         name = f"lambda2_{term.source.name}"
         if term.source.grid:
             along_s, functions_s = diagonalized(SplineBasis(term.grid[0], term.grid[-1], predictor))
             both = {f"{name}_t": np.tile(along_t, predictor), f"{name}_s": np.repeat(along_s, response)}
-            blocks.append((np.kron(functions_s, functions_t), both))
+            blocks.append((np.kron(functions_s, functions_t).astype(float), both))
         else:
             blocks.append((functions_t, {f"{name}_t": along_t}))
     mixing = block_diag(*(functions for functions, _ in blocks))
-    penalties, start = {}, 0
+    penalties: dict[str, Floats] = {}
+    start = 0
     for functions, diagonals in blocks:
         stop = start + len(functions)
         penalties |= {name: np.pad(diagonal, (start, len(mixing) - stop)) for name, diagonal in diagonals.items()}
