@@ -5,7 +5,7 @@ coordinates, and `theta` one in the caller's. Arrays over the observations are (
 """
 
 import threading
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,8 @@ from hydroqr._core.types import Floats, Ints
 _RANK_TOLERANCE = 1e-12
 # Above this many numbers the row-wise products cost more memory than their speed is worth.
 _MAX_PRODUCTS = 2**24
+# For each feature, the days that a sketched Hessian sums exactly.
+_EXACT_DAYS = 12
 
 
 def _whiten(matrix: Floats, noise: float) -> tuple[Floats, Floats, Floats]:
@@ -44,6 +46,15 @@ def _pair_index(size: int) -> Ints:
     return index
 
 
+def _pair_products(rows: Reals) -> Reals:
+    """The product of each pair of rows, in the order of the upper triangle."""
+    rows, index = np.ascontiguousarray(rows), _pair_index(len(rows))
+    products = np.empty((index[-1, -1] + 1, rows.shape[1]), dtype=rows.dtype)
+    for first, row in enumerate(rows):
+        np.multiply(row, rows[first:], out=products[index[first, first] : index[first, -1] + 1])
+    return products
+
+
 class Design:
     """The linear map from coefficients to `intercept_basis @ a + features @ B @ response_basis.T`."""
 
@@ -58,7 +69,8 @@ class Design:
         sizes = np.sqrt(np.einsum("ij,ij->i", columns, columns))
         sizes[sizes == 0] = 1.0
         white, forward, backward = _whiten(((columns - means[:, None]) / sizes[:, None]).T, _RANK_TOLERANCE)
-        self.rows = np.vstack([np.ones(n), white.T * n**0.5])
+        self.rows = np.ones((1 + self.n_features, n))
+        self.rows[1:] = white.T * n**0.5
         self._mix, self._unmix = forward / sizes[:, None] * n**0.5, backward * sizes / n**0.5
 
         self.intercept, self._intercept_mix, self._intercept_unmix = _whiten(intercept_basis, _RANK_TOLERANCE)
@@ -156,15 +168,37 @@ class Design:
     def hessian(self, weights: Reals) -> Floats:
         """Dᵀ·diag(weights)·D for the design D, summed over the days in the precision of the (M, n) weights."""
         width, n = self.rows.shape
-        if width * (width + 1) // 2 * n <= _MAX_PRODUCTS:
+        run = max(1, _MAX_PRODUCTS // (width * (width + 1) // 2))
+        if n <= run:
             return self._assemble(self._products(weights.dtype) @ weights.T)
-        rows = self._rows_as(weights.dtype)
-        return self.from_moments(np.stack([(rooted := rows * root) @ rooted.T for root in np.sqrt(weights)]))
+        rows, run = self._rows_as(weights.dtype), max(1, run // 32)
+        runs = (_pair_products(rows[:, at : at + run]) @ weights[:, at : at + run].T for at in range(0, n, run))
+        return self._assemble(reduce(np.add, runs))
 
-    def from_moments(self, moments: Reals) -> Floats:
-        """The Hessian from each grid point's weighted second moments of `rows`, given as (M, 1 + p, 1 + p)."""
-        first, second = np.triu_indices(moments.shape[1])
-        return self._assemble(moments[:, first, second].T)
+    def plain_hessian(self) -> Floats:
+        """`hessian` where every weight is 1."""
+        moments = (self.rows @ self.rows.T)[np.triu_indices(len(self.rows))]
+        return self._assemble(np.outer(moments, np.ones(len(self.basis))))
+
+    def sketched_hessian(self, weights: Reals) -> Floats:
+        """Close to `hessian`, at a fraction of its cost where there are many features and many more days.
+
+        The days of most leverage are summed exactly. The others are so many that each one's weights can be taken
+        to have the same shape over the grid, which makes their part a single Kronecker product.
+        """
+        rows, count = self._rows_as(weights.dtype), _EXACT_DAYS * len(self.rows)
+        if len(rows) <= 20 or rows.shape[1] <= 3 * count:
+            return self.hessian(weights)
+        rooted = rows * np.sqrt(weights.sum(axis=0))
+        moments = (rooted @ rooted.T).astype(float)
+        moments.flat[:: len(moments) + 1] += 1e-5 * moments.diagonal() + 1e-7 * moments[0, 0]
+        scores = np.linalg.inv(np.linalg.cholesky(moments)).astype(rows.dtype) @ rooted
+        exact = np.argpartition(np.einsum("ij,ij->j", scores, scores), -count)[-count:]
+        rooted[:, exact] = 0
+        chosen = weights[:, exact]
+        shape = np.maximum(weights.sum(axis=1) - chosen.sum(axis=1), 0)
+        rest = (rooted @ rooted.T)[np.triu_indices(len(rows))]
+        return self._assemble(_pair_products(rows[:, exact]) @ chosen.T + np.outer(rest, shape / (shape.sum() or 1)))
 
     def _assemble(self, moments: Reals) -> Floats:
         index, basis, split = _pair_index(1 + self.n_features), self.basis, self.n_intercept
@@ -195,10 +229,5 @@ class Design:
         key = ("products", np.dtype(dtype))
         with self._lock:
             if key not in self._cache:
-                rows = self._rows_as(dtype)
-                width, index = len(rows), _pair_index(len(rows))
-                products = np.empty((index[-1, -1] + 1, rows.shape[1]), dtype=dtype)
-                for first in range(width):
-                    np.multiply(rows[first], rows[first:], out=products[index[first, first] : index[first, -1] + 1])
-                self._cache[key] = products
+                self._cache[key] = _pair_products(self._rows_as(dtype))
             return self._cache[key]

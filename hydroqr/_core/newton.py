@@ -24,6 +24,9 @@ _KEEP = 0.3
 # Single precision halves the work. It serves down to this tolerance, and this width over the residuals' spread.
 _SINGLE_TOLERANCE = 1e-10
 _SINGLE_WIDTH = 1e-5
+# A sketched Hessian converges only linearly, so it leaves the last digits to the true one.
+_SKETCH_TOLERANCE = 1e-6
+_SKETCH_ITERATIONS = 30
 _ROUNDING = 1e-14
 # Keeps curvatures clear of subnormal numbers, which are slow.
 _TINY = 1e-20
@@ -78,7 +81,7 @@ class _Objective:
         size = width * float(np.vdot(score, x)) + float(coefs @ pull) / 2
         return _Point(coefs, width, x, sign, self.design.adjoint(score) - pull, size)
 
-    def step(self, point: _Point, dual: Reals) -> _Step:
+    def step(self, point: _Point, dual: Reals, sketch: bool) -> _Step:
         lag = point.x * point.x
         lag += self.kernel.deviation**2
         np.divide(point.x, lag, out=lag)
@@ -86,7 +89,7 @@ class _Objective:
         np.maximum(lag, _TINY, out=lag)
         curvature = self.kernel.curvature(point.x, point.sign)
         curvature += lag
-        hessian = self.design.hessian(self.weigh(curvature))
+        hessian = (self.design.sketched_hessian if sketch else self.design.hessian)(self.weigh(curvature))
         hessian /= point.width
         factor = Factor(hessian, self.penalty, 1e-7 if self.single else _ROUNDING)
         coefs = factor.solve(point.descent)
@@ -140,16 +143,18 @@ def minimize(
     point = objective.at(start, max(gamma, reach * spread / kernel.deviation))
     dual = (point.sign - objective.tilt) / 2 if warm else np.full_like(point.x, -objective.tilt)
     sizes: list[float] = []
-    blurred = False
+    sketch, blurred = True, False
     for iteration in range(1, MAX_ITERATIONS + 1):
         bold, width = iteration < _BOLD_ITERATIONS, point.width
         if objective.single and (blurred or not bold or width < _SINGLE_WIDTH * spread):
             objective = _Objective(problem, tau, penalty, kernel, single=False)
             point, dual = objective.at(point.coefs, width), dual.astype(float)
-        step = objective.step(point, dual)
+        step = objective.step(point, dual, sketch and objective.single)
+        sketch = sketch and step.decrement > _SKETCH_TOLERANCE * abs(point.size) and iteration < _SKETCH_ITERATIONS
 
         allowed = tolerance * (abs(point.size) + width * tail * count) + rounding * count
         allowed += 0.1 * _ROUNDING * float(penalty.diagonal() @ point.coefs**2)
+        # Whether the ridge that single precision needs is holding the step back.
         blurred = objective.single and step.damping > 0.2 * step.decrement > 1e-4 * allowed
         smoothing = objective.smoothing_gap(point) if width > gamma else 0.0
         narrow = width == gamma or (gamma == 0 and smoothing <= allowed / 2)
@@ -170,7 +175,7 @@ def minimize(
         else:
             narrower = max(gamma, width * _NARROWING)
             trial = objective.at(point.coefs + step.coefs, narrower)
-            if trial.size >= ceiling:
+            if trial.size >= ceiling + smoothing:
                 trial = objective.at(objective.search(point, step, ceiling).coefs, narrower)
             point = trial
     return Outcome(point.coefs, False, MAX_ITERATIONS)

@@ -36,10 +36,10 @@ def automatic_gamma(problem: Problem, residuals: Floats, tau: float, smoothing: 
     The share falls with the number of values for each coefficient, and is smaller in the tails. It is measured from
     the quantile and not from zero, or the offset that smoothing causes would feed on itself.
     """
-    values = np.sort(residuals if problem.weights is None else residuals[problem.weights > 0], axis=None)
+    values = residuals.ravel() if problem.weights is None else residuals[problem.weights > 0]
     share = tau * (1 - tau) * min(5.6 * (problem.size / values.size) ** 0.5, 1.6)
-    ranks = np.clip([tau - share, tau, tau + share], 0, 1) * (values.size - 1)
-    below, centre, above = values[ranks.round().astype(int)]
+    ranks = (np.clip([tau - share, tau, tau + share], 0, 1) * (values.size - 1)).round().astype(int)
+    below, centre, above = np.partition(values, ranks)[ranks]
     # The floors are for records whose residuals are mostly, or all, zero.
     width = max(min(centre - below, above - centre), 1e-4 * np.abs(values - centre).mean(), 1e-7 * problem.spread)
     steps = np.round(2 * np.log2(width / problem.spread))
@@ -59,24 +59,14 @@ def rough_fit(
     return solve(model.problem, tau, penalty, gamma=gamma, smoothing=smoothing, start=start, tolerance=SEARCH_TOLERANCE)
 
 
-def choose_gamma(
-    model: SplineModel,
-    tau: float,
-    lambdas: Floats,
-    smoothing: str,
-    least_gamma: float = 0.0,
-    start: Choice | None = None,
-) -> Choice:
+def choose_gamma(model: SplineModel, tau: float, lambdas: Floats, smoothing: str, least_gamma: float = 0.0) -> Choice:
     """Fit, revise γ from the residuals, and repeat until it settles. The fit is from before the last revision."""
     problem = model.problem
 
     def revised(theta: Floats, level: float) -> float:
         return max(automatic_gamma(problem, problem.values - problem.fitted(theta).T, level, smoothing), least_gamma)
 
-    if start is None:
-        gamma, theta = revised(least_squares(problem, model.penalty(lambdas * problem.spread)), 0.5), None
-    else:
-        _, gamma, theta = start
+    gamma, theta = revised(least_squares(problem, model.penalty(lambdas * problem.spread)), 0.5), None
     for _ in range(_ROUNDS):
         fit = rough_fit(model, tau, lambdas, gamma, theta, smoothing)
         before, gamma, theta = gamma, revised(fit.theta, tau), fit.theta

@@ -57,7 +57,7 @@ def solve(
     tau, gamma, kernel, design = float(tau), float(gamma), kernel_named(smoothing), problem.design
     inner = _inner_penalty(problem, penalty)
     if start is None:
-        coefs = _least_squares(problem, inner * problem.spread)
+        coefs = _least_squares(problem, inner * problem.spread, rough=True)
     elif np.shape(start) == (problem.size,) and np.isfinite(start).all():
         coefs = design.to_coefs(np.asarray(start, dtype=float))
     else:
@@ -99,7 +99,18 @@ def _inner_penalty(problem: Problem, penalty: Floats) -> Floats:
     return problem.design.to_inner_form(matrix)
 
 
-def _least_squares(problem: Problem, inner: Floats) -> Floats:
-    design = problem.design
-    factor = Factor(design.hessian(problem.weighted(np.ones_like(problem.values))), inner)
-    return factor.solve(design.adjoint(problem.weighted(problem.values)))
+def _least_squares(problem: Problem, inner: Floats, rough: bool = False) -> Floats:
+    design, weights = problem.design, problem.weights
+    if weights is None:
+        factor = Factor(design.plain_hessian(), inner)
+    elif rough:
+        factor = Factor(design.sketched_hessian(weights.astype(np.float32)), inner, ridge=1e-7)
+    else:
+        factor = Factor(design.hessian(weights), inner)
+    right = design.adjoint(problem.weighted(problem.values))
+    coefs = factor.solve(right)
+    if rough and weights is not None:
+        # An inexact Hessian errs by a share of the response's size, which may dwarf the residuals.
+        for _ in range(2):
+            coefs += factor.solve(right - design.adjoint(weights * design.apply(coefs)) - inner @ coefs)
+    return coefs

@@ -91,9 +91,7 @@ class Penalized(LinearMethod):
             beta = f"beta_{term.name}"
             dims = (*each, "response_spline", *([f"spline_{term.name}"] if term.grid else []))
             fields[f"coefficients_{term.name}"] = Field(dims, f"spline coefficients of {beta}", fields[beta].units)
-            fields[f"lambda2_{term.name}"] = Field(
-                each, f"smoothing parameter of {beta}; infinite where it was dropped"
-            )
+            fields[f"lambda2_{term.name}"] = Field(each, f"smoothing parameter of {beta}; infinite if dropped")
         fields["gamma"] = Field(each, "bandwidth that smooths the check loss", (units,))
         fields["objective"] = Field(each, "summed loss plus penalty, at the fit", (units,))
         if self._searches:
