@@ -41,7 +41,7 @@ def forecast(model: xr.Dataset, ds: xr.Dataset, *, band: str, issue_time: Any) -
         "status": Output((), STATUS_DTYPE),
         "issued": Output((), "datetime64[ns]"),
     }
-    arrays = run_cases(network, plan, outputs, "forecast")
+    arrays = run_cases(network, plan, outputs, "forecast", solves=False)
     if not lazy and (stale := int(np.char.startswith(arrays["status"], STALE).sum())):
         message = f"{stale} of {network.n_cases} gauges are stale: their forecasts start at their own last reading."
         warnings.warn(f"{message} See 'status'.", stacklevel=3)

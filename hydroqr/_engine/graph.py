@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask
 import numpy as np
@@ -21,17 +21,34 @@ __all__ = ["OK", "STATUS_DTYPE", "Output", "each_case", "run_cases", "stays_lazy
 
 SPREAD_BELOW = 8
 """With fewer cases than this, each is spread over many tasks. With more, cases alone keep the workers busy."""
-MAX_BLOCK = 8
-MIN_BLOCKS = 64
-BLOCK_BYTES = 8 * 2**20
-"""Below the size at which distributed warns of a large graph."""
 READ_BYTES = 64 * 2**20
+THREADS_GAIN_FROM = 30_000
+"""Values in a record. Below this, NumPy's calls are so short that threads lose more by waiting for the GIL."""
 
 
-def run_cases(network: Network, plan: Plan, outputs: Mapping[str, Output], verb: str) -> dict[str, Any]:
-    """Each output as an array over the looped dimensions: lazy if any input is, and computed otherwise."""
+class _Blocking(NamedTuple):
+    """Cases share a task only where there are plenty, to spare the scheduler."""
+
+    least_blocks: int
+    most_cases: int
+    most_bytes: int
+
+
+# Data in memory rides in the graph, and distributed warns of a graph above 10 MB.
+IN_MEMORY = _Blocking(least_blocks=64, most_cases=8, most_bytes=8 * 2**20)
+LAZY = _Blocking(least_blocks=256, most_cases=32, most_bytes=64 * 2**20)
+
+
+def run_cases(
+    network: Network, plan: Plan, outputs: Mapping[str, Output], verb: str, *, solves: bool = True
+) -> dict[str, Any]:
+    """Each output as an array over the looped dimensions: lazy if any input is, and computed otherwise.
+
+    ``solves`` says that the plan fits models, which is the only work on which threads can gain.
+    """
     lazy = stays_lazy(*network.arrays.values())
-    batch = _Batch(Work(plan, tuple(network.arrays), outputs, verb, warns=lazy), network)
+    work = Work(plan, tuple(network.arrays), outputs, verb, lazy, holds_gil=not (solves and _threads_gain(network)))
+    batch = _Batch(work, network)
     if lazy:
         results = batch.lazy()
     elif kept := checkpoints.current_checkpoints():
@@ -64,13 +81,15 @@ class _Batch:
         self.work = work
         self.arrays = list(network.arrays.values())
         self.names = network.names
-        self.scheduler = Scheduler()
+        self.scheduler = Scheduler(threads_gain=not work.holds_gil)
         self.name = tasks.new_name(work.verb)
         self.case_bytes = _bytes_per_case(self.arrays) + sum(output.nbytes for output in work.outputs.values())
         n_cases, slots = len(self.names), self.scheduler.slots()
         self.spreads = n_cases < max(SPREAD_BELOW, slots)
-        most = min(MAX_BLOCK, n_cases // max(MIN_BLOCKS, 16 * slots), BLOCK_BYTES // self.case_bytes)
-        self.block_size = max(1, most)
+        least_blocks, most_cases, most_bytes = LAZY if work.lazy else IN_MEMORY
+        self.block_size = max(
+            1, min(most_cases, n_cases // max(least_blocks, 16 * slots), most_bytes // self.case_bytes)
+        )
 
     def lazy(self) -> Mapping[str, Any]:
         from hydroqr._engine import lazy  # dask.array is slow to import, and not needed for data in memory.
@@ -140,6 +159,12 @@ class _Batch:
             f"{len(failed)} of {n_cases} gauges could not be {verb} and hold NaN (see 'status'): {details}.",
             stacklevel=6,
         )
+
+
+def _threads_gain(network: Network) -> bool:
+    spec = network.reader.spec
+    values = network.calendar.rows.n_days * spec.response.points
+    return spec.options.method != "persistence" and values >= THREADS_GAIN_FROM
 
 
 def _bytes_per_case(arrays: Sequence[Any]) -> int:

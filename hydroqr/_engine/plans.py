@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from hydroqr._core.types import FitError
+from hydroqr._engine.states import FirstState, LaterState, State
 from hydroqr._engine.threads import one_blas_thread
 from hydroqr._methods.base import Method
 
@@ -53,16 +54,25 @@ def attempt(function: Callable[..., Any], *results: Any) -> Any:
 
 def plan_fit(call: Call, method: Method, record: Any) -> Any:
     """`Method.fit`, with each job a call of its own."""
-    state = call(partial(_prepare, method), record)
-    for stage in method.stages():
-        results = [call(partial(_run, stage.run, job), state) for job in stage.jobs]
-        state = call(stage.merge, state, results)
+    state = first = call(partial(_prepare, method), record)
+    stages = method.stages()
+    for number, stage in enumerate(stages, start=1):
+        results = [call(partial(_run, stage.run, job), first, state) for job in stage.jobs]
+        state = call(partial(_merge if number < len(stages) else _finish, stage.merge), first, state, results)
     return state
 
 
-def _prepare(method: Method, record: Any) -> Any:
-    return method.prepare(record, None)
+def _prepare(method: Method, record: Any) -> FirstState:
+    return FirstState(method.prepare(record, None))
 
 
-def _run(run: Callable[[Any, Any], Any], job: Any, state: Any) -> Any:
-    return run(state, job)
+def _run(run: Callable[[Any, Any], Any], job: Any, first: FirstState, state: State) -> Any:
+    return run(state.opened(first), job)
+
+
+def _merge(merge: Callable[[Any, list[Any]], Any], first: FirstState, state: State, results: list[Any]) -> State:
+    return LaterState(merge(state.opened(first), results), first)
+
+
+def _finish(merge: Callable[[Any, list[Any]], Any], first: FirstState, state: State, results: list[Any]) -> Any:
+    return merge(state.opened(first), results)

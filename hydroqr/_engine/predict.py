@@ -48,7 +48,7 @@ def predict(model: xr.Dataset, ds: xr.Dataset, *, band: str, issue_hour: float |
     network = match(opened, ds)
     schedule = Schedule(network.calendar.positions, issue_offset(first, issue_hour), len(first.grid))
     plan = _Predict(network.reader, opened.methods, schedule, band)
-    arrays = run_cases(network, plan, daily_outputs(opened.methods, schedule), "predicted")
+    arrays = run_cases(network, plan, daily_outputs(opened.methods, schedule), "predicted", solves=False)
     described = {key: model.attrs[f"response_{key}"] for key in KEPT_ATTRS if f"response_{key}" in model.attrs}
     days = xr.Variable(opened.spec.day_dim, ds[opened.spec.day_dim].values, ds[opened.spec.day_dim].attrs)
     days = days.copy(data=network.calendar.index.to_numpy()) if network.calendar.dated else days

@@ -23,9 +23,10 @@ Advance = Callable[[float], Any]
 
 
 class Scheduler:
-    """Whichever scheduler is current when this is made."""
+    """Whichever scheduler is current when this is made. Where none is chosen, threads if they can gain."""
 
-    def __init__(self) -> None:
+    def __init__(self, threads_gain: bool) -> None:
+        self._threads_gain = threads_gain
         # Asking dask would import distributed, which takes longer than a fit.
         chosen = dask.config.get("scheduler", None) or "distributed" in sys.modules
         self._get = get_scheduler() if chosen else None
@@ -57,7 +58,7 @@ class Scheduler:
                 deliver(waiting.pop(key), result)
             advance(shares.get(key, 0))
 
-        get = self._get or (dask.threaded.get if len(shares) > 1 else dask.local.get_sync)
+        get = self._get or (dask.threaded.get if self._threads_gain and len(shares) > 1 else dask.local.get_sync)
         graph = {key: task for piece in wave for key, task in piece.tasks.items()}
         callbacks = [*Callback.active, (None, None, None, finished, None)]
         results = get(graph, wanted, callbacks=callbacks, chunksize=1)

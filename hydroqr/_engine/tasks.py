@@ -8,7 +8,6 @@ from typing import Any
 
 from dask.task_spec import List, Task, TaskRef
 
-from hydroqr._engine.plans import attempt
 from hydroqr._engine.work import Work
 
 Key = tuple[Any, ...]
@@ -69,7 +68,7 @@ def spread(work: Work, name: str, cases: range, names: Sequence[str], arrays: Se
         # What joins results, or reads the case, is best left where its inputs are.
         kind = Task if lists or any(result is case for result in results) else Job
         arguments = [List(*result) if isinstance(result, list) else result for result in results]
-        return add(kind, _label(function), partial(attempt, function), *arguments)
+        return add(kind, _label(function), partial(work.run_call, function), *arguments)
 
     case = add(Task, "data", work.case, *arrays)
     add(Task, work.verb, work.pack, list(names), List(work.plan(call, case)))

@@ -2,8 +2,10 @@
 
 import math
 import sys
+import threading
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +21,8 @@ FAILURE = "failure_reason"
 """A block's own entry: why each case failed, in full, or nothing."""
 
 Block = dict[str, NDArray[Any]]
+
+_TURN = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -47,8 +51,9 @@ class Work:
     """These include a text ``status``, which a failed case fills with its reason."""
     verb: str
     """What could not be done to a failed case, such as "fitted"."""
-    warns: bool
-    """A lazy result has no later moment at which to speak, so its tasks warn as they fail."""
+    lazy: bool
+    holds_gil: bool
+    """Whether two threads would take longer over it than one."""
 
     def case(self, *arrays: Any, at: int = 0) -> dict[str, Any]:
         # Sums round differently over strided values, and the layout would otherwise depend on the scheduler.
@@ -58,8 +63,16 @@ class Work:
         }
 
     def run_block(self, names: Sequence[str], *arrays: Any) -> Block:
-        with one_blas_thread():
+        with self._turn(), one_blas_thread():
             return self.pack(names, [self.plan(attempt, self.case(*arrays, at=at)) for at in range(len(names))])
+
+    def run_call(self, function: Callable[..., Any], *results: Any) -> Any:
+        with self._turn():
+            return attempt(function, *results)
+
+    def _turn(self) -> AbstractContextManager[Any]:
+        # Whoever computes a lazy result chooses the scheduler, so its tasks take turns instead.
+        return _TURN if self.lazy and self.holds_gil else nullcontext()
 
     def pack(self, names: Sequence[str], results: Sequence[Any]) -> Block:
         block = {name: output.blank(len(results)) for name, output in self.outputs.items()}
@@ -67,7 +80,8 @@ class Work:
         for case, result in enumerate(results):
             if isinstance(result, Failure):
                 block["status"][case] = result.reason
-                if self.warns:
+                # A lazy result has no later moment at which to speak.
+                if self.lazy:
                     _warn_the_user(f"{names[case] or 'The record'} could not be {self.verb}: {result.reason}.")
             else:
                 for name in self.outputs.keys() & result.keys():
