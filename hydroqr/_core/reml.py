@@ -12,6 +12,7 @@ from hydroqr._core.problem import Problem
 from hydroqr._core.types import Floats
 
 _LOG_RANGE = 25.0
+_STARTS = np.geomspace(1e2, 1e-18, 11)
 _RIDGE = 1e-11
 
 
@@ -77,7 +78,9 @@ class Reml:
     def best(self) -> RemlFit:
         # The search is centred where penalty and data weigh the same, so it takes the same path in any unit.
         centre = np.array([_balance(self._information, penalty) for penalty in self.penalties])
-        origin = self.at(centre).criterion
+        # A predictor far from zero inflates that balance onto a plateau, which a gradient would never leave.
+        start = min((self.at(centre * factor) for factor in _STARTS), key=lambda fit: fit.criterion)
+        centre, origin = start.lambdas, start.criterion
 
         def criterion(logs: Floats) -> tuple[float, Floats]:
             fit = self.at(centre * np.exp(logs))

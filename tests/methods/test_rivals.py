@@ -67,6 +67,23 @@ def test_a_change_of_units_only_rescales_the_forecast(method, y_factor, x_factor
 
 
 @pytest.mark.parametrize("method", RIVALS)
+def test_round_off_does_not_steer_a_fit_to_a_rivers_nearly_collinear_hours(method):
+    ds = hydroqr.open_sample("synthetic_basin")[["discharge"]].isel(gauge=0, day=slice(300))
+    first, second = (data.pflqr.fit(method=method, quantiles=[0.3], n_basis=8) for data in (ds, ds * 35.3))
+    assert first["converged"].all()
+    beta = first["beta_discharge"]
+    np.testing.assert_allclose(second["beta_discharge"], beta, atol=1e-4 * abs(beta).max().item())
+
+
+@pytest.mark.parametrize("method", RIVALS)
+def test_levels_far_above_their_datum_are_fitted_as_well(method):
+    ds = synthetic(100)
+    raised = ds.assign(X=ds["X"] + 1e5, Y=ds["Y"] + 1e6)
+    model = raised.pflqr.fit("Y", TERMS, method=method, quantiles=[0.5], n_basis=6)
+    assert (median_of(model, raised) - 1e6 - ds["truth"]).std() < 0.03
+
+
+@pytest.mark.parametrize("method", RIVALS)
 def test_hours_that_are_never_observed_follow_their_neighbours(method):
     ds = synthetic(100, points=13)
     thinned = ds.assign(Y=ds["Y"].where(ds["hour"] % 2 == 0))

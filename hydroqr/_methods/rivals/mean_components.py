@@ -157,17 +157,22 @@ class Fplsr(_MeanComponents):
     counted = {"n_components": "partial least squares components"}  # noqa: RUF012
 
     def path(self, scores: Floats, rank: Ints, targets: Floats) -> Path:
-        covariance, cross = scores.T @ scores, scores.T @ targets
-        coefficients = np.zeros_like(cross)
-        yield (0,), coefficients
+        # Such a β is the cross-covariance times one number for each principal axis, and conjugate gradients find
+        # those numbers. Run on whole matrices, they would let round-off lead out of the Krylov space.
+        left, lengths, axes = np.linalg.svd(scores, full_matrices=False)
+        cross = lengths[:, None] * (left.T @ targets)
+        sizes = np.linalg.norm(cross, axis=1)
+        shapes = cross / np.where(sizes > 0, sizes, 1)[:, None]
+        solution = np.zeros_like(sizes)
+        yield (0,), np.zeros((scores.shape[1], targets.shape[1]))
         directions: list[Floats] = []
         for count in range(1, MAX_PARTIAL + 1):
-            direction = cross - covariance @ coefficients
-            if np.linalg.norm(direction) <= 1e-9 * np.linalg.norm(cross):
+            direction = sizes - lengths**2 * solution
+            if np.linalg.norm(direction) <= 1e-9 * np.linalg.norm(sizes):
                 return
-            # Conjugate gradients lose their orthogonality on such uneven spectra, unless it is restored twice.
+            # Orthogonality is soon lost on such uneven spectra, unless it is restored twice.
             for earlier in directions * 2:
-                direction = direction - earlier * np.vdot(earlier, covariance @ direction)
-            directions.append(direction / np.linalg.norm(scores @ direction))
-            coefficients = coefficients + directions[-1] * np.vdot(directions[-1], cross)
-            yield (count,), coefficients
+                direction = direction - earlier * (earlier @ (lengths**2 * direction))
+            directions.append(direction / np.linalg.norm(lengths * direction))
+            solution = solution + directions[-1] * (directions[-1] @ sizes)
+            yield (count,), axes.T @ (solution[:, None] * shapes)
