@@ -120,3 +120,18 @@ def test_mary_river_lands_near_the_authors(real_data):
     error = rmspe(ds["flow"].values[2139:], model.pflqr.predict(ds)["flow"].values[0, 2139:])
     assert error == pytest.approx(3.1, abs=0.4)
     assert not model["converged"].item()
+
+
+def test_a_loss_that_overflows_explains_the_authors_narrow_band(real_data, monkeypatch):
+    def as_printed(u, tau, gamma, _):
+        with np.errstate(over="ignore"):
+            return tau * u + gamma * np.log(1 + np.exp(-u / gamma))
+
+    monkeypatch.setattr("hydroqr._methods.paper.check_loss", as_printed)
+    ds = xr.load_dataset(real_data / "rivers" / "mary.nc").isel(day=slice(2139))
+    options = {"method": "paper", "quantiles": [0.025, 0.975], "penalty": (0.001, 0.001)}
+    model = ds.pflqr.fit("flow", hydroqr.Lag("flow"), **options)
+    below = (ds["flow"] < model.pflqr.predict(ds)["flow"]).mean(["day", "hour"])
+    # The shares that the authors' scripts leave below these two fits.
+    np.testing.assert_allclose(below, [0.53, 0.76], atol=0.01)
+    assert not model["converged"].any()
