@@ -12,7 +12,7 @@ from hydroqr._core.losses import kernel_named
 from hydroqr._core.problem import Problem
 from hydroqr._core.solver import Solution, least_squares, solve
 from hydroqr._core.splines import SplineModel
-from hydroqr._core.types import Floats
+from hydroqr._core.types import Bools, Floats
 
 SEARCH_TOLERANCE = 1e-5
 _ROUNDS = 6
@@ -85,8 +85,19 @@ def choose_smoothing(
     model: SplineModel, tau: float, smoothing: str, least_gamma: float = 0.0, lambdas: Floats | None = None
 ) -> tuple[Choice, Criterion]:
     """Fit, revise every λ and γ from that fit, and repeat until they settle. Of several terms, drop the useless."""
+    lambdas = first_lambdas(model) if lambdas is None else lambdas
+
+    def keeping(kept: Bools, start: Floats) -> tuple[Choice, Criterion]:
+        choice, criterion = choose_smoothing(model.only(kept), tau, smoothing, least_gamma, start[kept])
+        padded = np.full(len(kept), np.inf)
+        padded[kept] = choice.lambdas
+        return choice._replace(lambdas=padded), criterion
+
+    # Nothing tells the effect of a term that never varied from the intercept.
+    if not (varying := model.varying()).all():
+        return keeping(varying, lambdas)
     problem, natural = model.problem, model.natural_lambdas()
-    choice = choose_gamma(model, tau, first_lambdas(model) if lambdas is None else lambdas, smoothing, least_gamma)
+    choice = choose_gamma(model, tau, lambdas, smoothing, least_gamma)
     for rounds_left in reversed(range(_ROUNDS)):
         choice, criterion = assess(model, tau, choice, smoothing)
         # The closer the fit, the stiffer the loss, and the more penalty it takes to matter.
@@ -99,8 +110,5 @@ def choose_smoothing(
         choice = Choice(lambdas, gamma, choice.theta)
 
     if len(natural) > 2 and (worth := criterion.worth(model, choice.lambdas)).min() < _WORTH:
-        weakest = 1 + int(worth.argmin())
-        kept = np.arange(len(natural)) != weakest
-        choice, criterion = choose_smoothing(model.only(kept), tau, smoothing, least_gamma, choice.lambdas[kept])
-        choice = choice._replace(lambdas=np.insert(choice.lambdas, weakest, np.inf))
+        return keeping(np.arange(len(natural)) != 1 + worth.argmin(), choice.lambdas)
     return choice, criterion

@@ -88,6 +88,13 @@ class SplineModel:
         )
         return other
 
+    def varying(self) -> Bools:
+        """The intercept, and the terms whose values differ between the days that are fitted."""
+        weights = self.problem.weights
+        days = slice(None) if weights is None else weights.any(axis=0)
+        terms = (features[days] for features in self._features[1:])
+        return np.array([True, *(np.ptp(values, axis=0).max() > 1e-12 * np.abs(values).max() for values in terms)])
+
     def places(self, kept: Bools) -> Bools:
         """Where the coefficients of `only(kept)` lie in this model's `theta`."""
         return np.repeat(kept, [len(part.matrix) for part in self.penalties])
