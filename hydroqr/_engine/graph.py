@@ -21,6 +21,7 @@ __all__ = ["OK", "STATUS_DTYPE", "Output", "each_case", "run_cases", "stays_lazy
 
 SPREAD_BELOW = 8
 """With fewer cases than this, each is spread over many tasks. With more, cases alone keep the workers busy."""
+BLOCKS_PER_SLOT = 16
 READ_BYTES = 64 * 2**20
 THREADS_GAIN_FROM = 30_000
 """Values in a record. Below this, NumPy's calls are so short that threads lose more by waiting for the GIL."""
@@ -88,7 +89,7 @@ class _Batch:
         self.spreads = n_cases < max(SPREAD_BELOW, slots)
         least_blocks, most_cases, most_bytes = LAZY if work.lazy else IN_MEMORY
         self.block_size = max(
-            1, min(most_cases, n_cases // max(least_blocks, 16 * slots), most_bytes // self.case_bytes)
+            1, min(most_cases, n_cases // max(least_blocks, BLOCKS_PER_SLOT * slots), most_bytes // self.case_bytes)
         )
 
     def lazy(self) -> Mapping[str, Any]:
