@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from hydroqr._io import limits
+from hydroqr._io.cadence import usual_interval
 from hydroqr._io.clocks import clock_name, standard_offset, wall_to_utc
 from hydroqr._io.gauge_ids import name_gauges
 from hydroqr._io.gridding import Grid, Group, grid_group, group_gauges, warn_of_codes
@@ -136,8 +137,8 @@ def _variable(
         reports.update(report)
         order += group.gauges
     if options.missing is None:
-        coded = [g for g in groups if any("code" in str(reports.get(gauge)) for gauge in g.gauges)]
-        warn_of_codes((coded or groups)[0].source, first.name, reports)
+        warn_of_codes(first.name, reports)
+    _warn_of_doubtful_depths(groups[0], grid.step)
 
     if absent := sorted(set(gauges) - set(order)):
         parts.append(np.full_like(parts[0], np.nan, shape=(len(absent), *grid.shape)))
@@ -160,6 +161,26 @@ def _variable(
         attrs.setdefault("standard_name", "water_surface_height_above_reference_datum")
     # In the encoding the report reaches `describe`, but not models, forecasts or saved files.
     return xr.Variable(("gauge", "day", "hour"), data, attrs, encoding={REPORT_KEY: reports})
+
+
+def _warn_of_doubtful_depths(group: Group, step: int) -> None:
+    """Depths that are averaged but may be rain, or summed but may be a running total."""
+    record, times = group.records[0], group.distinct_times
+    if times.size < 2 or usual_interval(times) == step:
+        return
+    if record.kind is None and group.unit in ("mm", "in") and "cell_methods" not in record.attrs:
+        warn(
+            f"{group.source}: {record.header!r} is in {group.unit}, and is averaged like a level. If it is rain, pass "
+            f"variables={{'rain': {record.header!r}}} to have it summed."
+        )
+    elif group.summed and not group.is_lazy:
+        depths = record.values[0][record.values[0] >= 0]
+        changes = np.diff(depths)
+        if changes.size > 50 and (changes < 0).mean() < 0.005 and (changes > 0).sum() > 5 and (depths > 0).mean() > 0.5:
+            warn(
+                f"{group.source}: {record.header!r} hardly ever falls, like a running total, but is summed as an "
+                "amount for each reading. If it is a running total, take its differences and pass those to to_curves."
+            )
 
 
 def _gauge_coords(records: Sequence[Record], gauges: list[str], options: Options) -> dict[str, xr.Variable]:

@@ -38,6 +38,11 @@ class Times(NamedTuple):
     offset: int | None = None
     zone: tzinfo | None = None
 
+    def each_at(self, seconds: Ints) -> "Times":
+        """Every one of these dates at every one of the given times of day."""
+        dates = self.seconds[:, None]
+        return self._replace(seconds=np.where(dates == NO_TIME, NO_TIME, dates + seconds).ravel())
+
 
 def is_time(variable: xr.Variable) -> bool:
     """Whether a variable holds dates, decoded or not."""

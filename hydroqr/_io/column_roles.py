@@ -14,16 +14,20 @@ from hydroqr._io.numerals import is_number
 from hydroqr._io.options import Options
 from hydroqr._io.preamble import IDENTIFIER, STATION
 from hydroqr._io.quantities import MAIN_KINDS, is_flag, is_generic, kind_of, words_of
-from hydroqr._io.table import Column, Table
+from hydroqr._io.table import Column, Table, is_whole
 from hydroqr._io.unit_text import dimensions
 
 _PLACE = rf"(usgs |nwis |monitoring |hydro )?({STATION}|feature|reach|basin|catchment)"
 _ID = re.compile(
-    rf"({_PLACE}|pegel) ?{IDENTIFIER}|{IDENTIFIER} (de |la |de la )?{STATION}( hydro)?|comid|staid|stations? id"
+    rf"({_PLACE}|pegel) ?{IDENTIFIER}|{IDENTIFIER} (de |la |de la )?{STATION}( hydro)?|comid|staid|(?!ga){_PLACE}|id"
 )
-_WEAK_ID = re.compile(rf"{_PLACE}|id|id id")
-_PARAMETER = re.compile(r"(param\w*|parm|variable|var|grandeur|quantity)( (code|cd|name|id|param\w*|hydro))?")
-_UNIT = re.compile(r"(units?|uom|einheit|unite|unidad|eenheid)( (of measure|name|code|symbol))?")
+# A column that is headed "gauge" may be its level.
+_GAUGE = re.compile(r"gau?ge")
+_PARAMETER = re.compile(
+    r"param\w*( param.*)?|(param\w*|parm|variable|var|grandeur|quantity)( (code|cd|name|id|hydro))?"
+    r"|sensor type|grootheid \w+"
+)
+_UNIT = re.compile(r"(units?|uom|\w*einheit|unite|unidad|eenheid)( (of measure|name|code|symbol))?")
 _FACTS = {
     "station_name": rf"({_PLACE}|pegel|river) ?(name|nm)|name|(nom|libelle) {STATION}",
     "lat": r"(dec )?lat(itude)?( va)?",
@@ -51,22 +55,21 @@ def find_roles(table: Table, columns: Sequence[Column], times: Ints, options: Op
     free = [c for c in columns if c not in wanted and not isinstance(c.cells, pd.DatetimeIndex) and not _counts_rows(c)]
 
     def take(pattern: re.Pattern[str], *, numbers_too: bool = False) -> Column | None:
-        for column in free:
-            if pattern.fullmatch(" ".join(words_of(column.header))) and column.sample:
-                if numbers_too or column.holds_whole_numbers or not _is_numeric(column):
-                    free.remove(column)
-                    return column
+        for column in _named(pattern, free):
+            if column.sample and (numbers_too or _holds_labels(column)):
+                free.remove(column)
+                return column
         return None
 
     roles = Roles([])
     stated = table.find(options.gauge) if options.gauge else None
     ids = [stated] if stated else []
-    while column := take(_ID, numbers_too=True) or take(_WEAK_ID):
+    while column := take(_ID, numbers_too=True) or take(_GAUGE):
         ids.append(column)
     free = [column for column in free if column is not stated]
     # An id that differs in every row numbers the readings; of a site and its stations, the finer one is the gauge.
     ids = [c for c in ids if c is stated or len(c.factors[1]) <= max(len(times) // 2, 1)]
-    roles.gauge = stated or max(ids, key=lambda column: len(column.factors[1]), default=None)
+    roles.gauge = stated or max(ids[::-1], key=lambda column: len(column.factors[1]), default=None)
     roles.parameter, roles.unit = take(_PARAMETER, numbers_too=True), take(_UNIT)
 
     names = take(re.compile(_FACTS["station_name"]))
@@ -74,22 +77,17 @@ def find_roles(table: Table, columns: Sequence[Column], times: Ints, options: Op
     if names is not None and names is not roles.gauge:
         roles.facts["station_name"] = names
     _find_keys(roles, free, table, times)
+    n_gauges = len(roles.gauge.factors[1]) if roles.gauge else 1
     for name, pattern in _FACTS.items():
-        for column in [
-            c for c in free if re.fullmatch(pattern, " ".join(words_of(c.header))) and name not in roles.facts
-        ]:
-            if (
-                len(column.factors[1]) <= (len(roles.gauge.factors[1]) if roles.gauge else 1) < len(times)
-                and len(free) > 1
-            ):
+        for column in _named(re.compile(pattern), free)[:1]:
+            if len(column.factors[1]) <= n_gauges < len(times) and len(free) > 1:
                 roles.facts[name] = column
                 free.remove(column)
 
-    roles.values = (
-        wanted
-        if len(wanted) >= len(options.variables) > 0
-        else sorted([*wanted, *_values(free, table, roles)], key=lambda c: c.position)
-    )
+    if len(wanted) >= len(options.variables) > 0:
+        roles.values = wanted
+    else:
+        roles.values = sorted([*wanted, *_values(free, table, roles)], key=lambda column: column.position)
     if not roles.values:
         raise ValueError(
             f"{table.source} is empty of readings: none of the columns {listing((c.title for c in table.columns), 20)} "
@@ -98,13 +96,21 @@ def find_roles(table: Table, columns: Sequence[Column], times: Ints, options: Op
     return roles
 
 
+def _named(pattern: re.Pattern[str], columns: Sequence[Column]) -> list[Column]:
+    return [column for column in columns if pattern.fullmatch(" ".join(words_of(column.header)))]
+
+
+def _holds_labels(column: Column) -> bool:
+    return not _is_numeric(column) or all(map(is_whole, filter(is_number, column.sample)))
+
+
 def _is_numeric(column: Column) -> bool:
-    return bool(column.sample) and np.mean([is_number(text) for text in column.sample]) >= 0.5
+    return column.share(is_number) >= 0.5
 
 
 def _counts_rows(column: Column) -> bool:
     is_nameless = re.fullmatch(
-        r"|unnamed \d+|index|row|record|rec|nr|no|n|fid|objectid", " ".join(words_of(column.header))
+        r"|unnamed \d+|index|row|record|rec|ordinate|seq|nr|no|n|fid|objectid", " ".join(words_of(column.header))
     )
     if not is_nameless or not column.holds_whole_numbers or (not column.header and column.position > 1):
         return False
@@ -118,9 +124,9 @@ def _steps_by_one(column: Column) -> bool:
 
 def _find_keys(roles: Roles, free: list[Column], table: Table, times: Ints) -> None:
     """Where stamps recur, find the column that tells their rows apart, whatever it is called."""
-    if roles.gauge is None and not table.has_header and len(free) > 1 and free[0].position == 1:
-        if len(free[0].factors[1]) == 1 and (free[0].holds_whole_numbers or not _is_numeric(free[0])):
-            roles.gauge = free.pop(0)
+    leads_without_a_header = not table.has_header and len(free) > 1 and free[0].position == 1
+    if roles.gauge is None and leads_without_a_header and len(free[0].factors[1]) == 1 and _holds_labels(free[0]):
+        roles.gauge = free.pop(0)
     keys = {role: c.factors[0] for role in ("gauge", "parameter") if (c := getattr(roles, role))}
     if len(keys) == 2 or (not keys and (np.diff(times) > 0).all()):
         return
@@ -130,9 +136,9 @@ def _find_keys(roles: Roles, free: list[Column], table: Table, times: Ints) -> N
         return
     most = rows.value_counts().max()
     for column in free if len(free) > 1 else []:
-        is_label = column.holds_whole_numbers or not _is_numeric(column)
         is_flag_column = is_flag(column.header) and words_of(column.header) != ["code"]
-        if not is_label or is_flag_column or read_header(column.header).kind or len(column.factors[1]) > 3 * most:
+        is_measured = read_header(column.header).kind or not _holds_labels(column)
+        if is_measured or is_flag_column or len(column.factors[1]) > 3 * most:
             continue
         if rows.assign(key=column.factors[0]).duplicated().sum() <= 0.05 * repeats:
             are_quantities = all(kind_of(text, None) for text in column.sample)
@@ -143,24 +149,27 @@ def _find_keys(roles: Roles, free: list[Column], table: Table, times: Ints) -> N
 
 
 def _values(free: Sequence[Column], table: Table, roles: Roles) -> list[Column]:
-    def is_value(column: Column) -> bool:
-        header = read_header(column.header)
-        if is_flag(column.header) or re.search(r"(^|_)id$|_qn$|^QN", column.header):
-            is_measured = header.kind in MAIN_KINDS and dimensions(header.unit) and not column.header.endswith("_cd")
-            return any(map(is_number, column.sample)) and bool(
-                is_measured or (_is_numeric(column) and not column.holds_whole_numbers)
-            )
-        # A gauge that was frozen or silent throughout keeps its column.
-        if header.kind in MAIN_KINDS and header.unit and column.header:
-            return True
-        return _is_numeric(column) or (
-            any(map(is_number, column.sample)) and (header.kind is not None or is_generic(header.label))
-        )
+    values = [column for column in free if _holds_values(column)]
+    if not table.has_header:
+        measured = [c for c in values if not (c.holds_whole_numbers and len(c.factors[1]) <= _MOST_FLAG_VALUES)]
+        return measured or values[:1]
+    values = [column for column in values if column.header] or values
+    headers = [read_header(column.header) for column in values]
+    generic = [column for column, header in zip(values, headers, strict=True) if is_generic(header.label)]
+    if generic and (roles.parameter or roles.unit):
+        return generic
+    # Where the headers are the names of gauges, one that was silent throughout keeps its column.
+    if values and not generic and roles.gauge is None and not any(header.kind for header in headers):
+        values += [column for column in free if column.header and not column.sample and not is_flag(column.header)]
+    return values
 
-    values = [column for column in free if is_value(column)]
-    if table.has_header:
-        generic = [column for column in values if column.header and is_generic(read_header(column.header).label)]
-        named = [column for column in values if column.header] or values
-        return generic if generic and (roles.parameter or roles.unit) else named
-    measured = [c for c in values if not (c.holds_whole_numbers and len(c.factors[1]) <= _MOST_FLAG_VALUES)]
-    return measured or values[:1]
+
+def _holds_values(column: Column) -> bool:
+    header = read_header(column.header)
+    is_measured = header.kind in MAIN_KINDS and dimensions(header.unit) is not None
+    has_numbers = any(map(is_number, column.sample))
+    if is_flag(column.header) or re.search(r"(^|_)id$|_qn$|^QN", column.header):
+        # "Estimated flow (cfs)" and "Grade Creek" are no flags.
+        return (is_measured and has_numbers) or not _holds_labels(column)
+    # A gauge that was frozen throughout keeps its column too.
+    return is_measured or _is_numeric(column) or (has_numbers and (header.kind is not None or is_generic(header.label)))

@@ -14,7 +14,8 @@ from hydroqr._io.quantities import GENERIC_NAME, kind_named
 from hydroqr._io.table import Column, Table, cell_text
 
 _HOUR_HEADER = re.compile(
-    r"(?P<word>[^\W\d_]*)[ _.]?(?P<hour>\d\d?)(?:[:.h]?(?P<minute>[0-5]\d)(?::00)?)?(?:-[\d:]+)? ?(?P<suffix>h|hr|uhr|am|pm)?",
+    r"(?P<word>[^\W\d_]*)[ _.]?(?P<hour>\d\d?)(?:[:.h]?(?P<minute>[0-5]\d)(?::00)?|\.0)?(?:-[\d:]+)?"
+    r" ?(?P<suffix>h|hr|uhr|am|pm)?",
     re.IGNORECASE,
 )
 _HOUR_WORDS = ("", "h", "hr", "hh", "he", "hour", "hora", "heure", "stunde", "ora", "uur", "t", "v", "x", "q", "value")
@@ -37,15 +38,11 @@ def find_hours(columns: Sequence[Column]) -> tuple[list[Column], Ints] | None:
     if len(found) < 4:
         return None
     seconds = np.array(list(found.values()))
+    step = DAY // len(found)
     # Hours that pass midnight, as in a water day, belong to the next date.
-    steps = np.diff(seconds) % DAY
-    if (steps == DAY / len(found)).all():
-        return list(found), seconds[0] + np.arange(len(found)) * steps[0]
-    return (
-        (list(found), seconds)
-        if np.array_equal(np.sort(seconds) - seconds.min(), np.arange(0, DAY, DAY / len(found)))
-        else None
-    )
+    if (np.diff(seconds) % DAY == step).all():
+        return list(found), seconds[0] + step * np.arange(len(found))
+    return (list(found), seconds) if (np.diff(np.sort(seconds)) == step).all() else None
 
 
 def one_row_a_step(table: Table, hours: Sequence[Column], others: Sequence[Column]) -> Table:

@@ -28,10 +28,10 @@ def read_paths(paths: Any, options: Options) -> list[Contents]:
         return [_named(contents, str(gauge)) for gauge, own in paths.items() for contents in read_paths(own, options)]
     files = _expand(paths)
     sources = []
-    stems = Counter(path.stem for path in files)
+    stems, n_folders = Counter(path.stem for path in files), len({path.parent for path in files})
     for path in files:
         found = _read_file(path, options)
-        if stems[path.stem] > 1 and len({other.parent for other in files}) > 1:
+        if stems[path.stem] > 1 and n_folders > 1:
             for record in (record for contents in found for record in contents.records):
                 record.label = f"{path.parent.name}_{record.label}"
         sources += found

@@ -11,7 +11,7 @@ import numpy as np
 from hydroqr._core.types import Floats, Ints
 from hydroqr._io.cadence import is_regular, spans, usual_interval
 from hydroqr._io.messages import DAY, duration_text, listing, warn
-from hydroqr._io.missing_codes import blank_codes
+from hydroqr._io.missing_codes import CODE_REASON, blank_codes
 from hydroqr._io.options import Options
 from hydroqr._io.quantities import RAIN, is_summed
 from hydroqr._io.records import Record
@@ -137,18 +137,20 @@ def grid_group(group: Group, grid: Grid, options: Options) -> tuple[Any, dict[st
     return curves, reports
 
 
-def warn_of_codes(source: str, name: str, reports: Mapping[str, Mapping[str, Any]]) -> None:
+def warn_of_codes(name: str, reports: Mapping[str, Mapping[str, Any]]) -> None:
     """Say once which undeclared codes became missing."""
     codes: Counter[str] = Counter()
-    gauges = []
+    sources = {}
     for gauge, report in reports.items():
-        found = {why.split()[-1]: n for why, n in report["dropped"].items() if why.startswith("missing-value code")}
-        codes.update(found)
-        gauges += [gauge] * bool(found)
+        for reason, count in report["dropped"].items():
+            if reason.startswith(CODE_REASON):
+                codes[reason.removeprefix(CODE_REASON)] += count
+                sources[gauge] = report["source"]
     if codes:
         warn(
-            f"{source}: {codes.total()} values of {name!r} at {listing(gauges, 3)} look like codes for no data "
-            f"({listing(codes)}) and are now missing. Pass missing=[...] to state the codes, or missing=[] for none."
+            f"{next(iter(sources.values()))}: codes for no data ({listing(codes)}) stand in {codes.total()} of the "
+            f"values of {name!r} at {listing(sources, 3)}, which are now missing. Pass missing=[...] to state the "
+            "codes, or missing=[] for none."
         )
 
 
@@ -186,7 +188,7 @@ def _curves(
         steps, n_incomplete = resample(readings)
         dropped += Counter({"step with part of its sum missing": n_incomplete})
         curves[row] = steps.reshape(grid.shape)
-        reports[gauge] = {"readings": int(np.count_nonzero(~np.isnan(readings))), "dropped": dropped}
+        reports[gauge] = {"source": recipe.source, "readings": int(np.isfinite(readings).sum()), "dropped": dropped}
     return curves, reports
 
 
@@ -195,7 +197,7 @@ def _curves_task(values: np.ndarray, gauges: Sequence[str], times: Ints | range,
         times = np.arange(times.start, times.stop, times.step)
     curves, reports = _curves(values, gauges, times, recipe)
     if recipe.codes is None:
-        warn_of_codes(recipe.source, recipe.name, reports)
+        warn_of_codes(recipe.name, reports)
     return curves
 
 

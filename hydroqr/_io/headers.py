@@ -17,6 +17,7 @@ from hydroqr._io.quantities import (
 from hydroqr._io.unit_text import DEPTH_RATE, FLOW, LENGTH, dimensions, field_unit
 
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)")
+_FULL_WIDTH = str.maketrans("（）［］", "()[]")
 _TIME_WORDS = re.compile(
     r"\w*(date|time|datum|zeit)\w*|stamp|dt|t|ts|fecha|data|tijd\w*|dato|tid\w*|day|jour|tag|dia|year|yr|yyyy\w*|"
     r"annee|jahr|ano|anno|hour|heure|hora|ora|epoch|index"
@@ -74,15 +75,12 @@ class Header(NamedTuple):
     @property
     def name(self) -> str:
         """A plain name is kept; a code or a long or foreign header gives way to the quantity's own name."""
-        if is_generic(self.label):
+        if is_generic(self.label) and self.text.lower() not in ("mean", "obs"):
             return GENERIC_NAME
-        if self.label.isascii() and self.label.isidentifier():
-            if self.label == self.text or len(self.label) == 1 or self.label.lower() in _ENGLISH:
-                return self.label
-            if self.text.isidentifier():
-                return self.text
         if self.text.isascii() and self.text.isidentifier():
             return self.text
+        if (len(self.label) == 1 and self.label.isalpha()) or self.label.lower() in _ENGLISH:
+            return self.label
         return self.kind if self.kind in MAIN_KINDS else self.slug
 
     @property
@@ -93,8 +91,8 @@ class Header(NamedTuple):
 def read_header(text: str) -> Header:
     """Take a header apart."""
     if coded := agency_codes.usgs_parameter(text):
-        return Header(text, coded[0], coded[1], kind_of(coded[0], coded[1]) or OTHER)
-    aside = None
+        return Header(coded[0], coded[0], coded[1], kind_of(coded[0], coded[1]) or OTHER)
+    text, aside = text.translate(_FULL_WIDTH), None
     for match in _BRACKETS.finditer(text):
         inside = (match[1] or match[2] or "").strip()
         parts = (re.sub(r"^(?:in|en|em) (?=\S)", "", part.strip()) for part in (inside, *inside.split(",")))
@@ -102,13 +100,16 @@ def read_header(text: str) -> Header:
         if unit is not None:
             label = f"{text[: match.start()].rstrip(' _/,')} {text[match.end() :].lstrip(' _-,')}".strip()
             return Header(text, label, unit, kind_of(label, unit))
-        if inside and not inside.isdecimal() and not all(_QUALIFIERS.fullmatch(word) for word in words_of(inside)):
-            aside = inside
+        is_remark = ":" in inside or all(_QUALIFIERS.fullmatch(word) or word.isdecimal() for word in words_of(inside))
+        aside = aside if is_remark else inside
 
-    for start in [0, *(match.end() for match in re.finditer(r"[\s_,/]+|\.(?=\D)", text))]:
-        label = re.sub(r"[ _](?:in|en)$", "", text[:start].rstrip(" _,/."))
-        for unit in (text[start:], text[start:].replace("_", "/").replace(".", "/")):
-            if unit[:1].isalpha() and _is_measure(unit) and _ends_in_unit(label, unit):
+    bare = re.sub(
+        r"\s*\([^()]*:[^()]*\)$|_(?:Avg|Tot|Smp)$", "", text
+    )  # Loggers append a serial number or a statistic.
+    for start in [0, *(match.end() for match in re.finditer(r"[\s_,/]+|\.(?=\D)", bare))]:
+        label = re.sub(r"[ _](?:in|en)$", "", bare[:start].rstrip(" _,/."))
+        for unit in (bare[start:], bare[start:].replace("_", "/").replace(".", "/")):
+            if (unit[:1].isalpha() or unit[:1] == "°") and _is_measure(unit) and _ends_in_unit(label, unit):
                 return Header(text, label, unit, kind_of(label, unit))
     return Header(text, text, None, kind_of(text, None), aside)
 
@@ -130,5 +131,5 @@ def _ends_in_unit(label: str, unit: str) -> bool:
     """Whether an ending without brackets is a unit: it is in level_m, but not in flow_in or Q_m."""
     if dimensions(unit) == LENGTH:
         kind = kind_of(label, None)
-        return unit.lower() == "mm" or (kind != DISCHARGE and (kind is not None or unit in ("m", "cm", "ft", "feet")))
+        return unit.lower() == "mm" or (kind != DISCHARGE and (kind is not None or unit in ("m", "cm", "ft")))
     return dimensions(unit) in (FLOW, DEPTH_RATE) or field_unit(unit) in ("degC", "degF")

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from hydroqr._io.header_rows import Cells, find_header, is_comment, is_header
+from hydroqr._io.header_rows import Cells, find_header, is_comment, is_formats, is_header
 from hydroqr._io.headers import names_time
 from hydroqr._io.messages import warn
 from hydroqr._io.numerals import is_number
@@ -18,7 +18,7 @@ from hydroqr._io.table import Column, Table
 
 Row = tuple[int, Cells]
 _CELLS_IN_A_BATCH = 2**17
-_MOST_ROWS_OF_A_FALSE_START = 3
+_MOST_ROWS_OF_A_FALSE_START, _MOST_ROWS_OF_A_LIST = 3, 20
 
 
 @dataclass
@@ -71,7 +71,7 @@ def find_tables(rows: Iterable[Row], source: str, label: str, delimiter: str | N
         elif is_comment(cells) or (found := _time_index(cells, pending, part)) is None:
             pending.append((line, cells))
         else:
-            if part is None or found != index or _opens_a_part(pending):
+            if part is None or found != index or _opens_a_part(pending) or _was_a_list(part, pending, cells):
                 part, index = _new_part(parts, pending, (line, cells), found), found
                 parts.append(part)
             else:
@@ -103,7 +103,7 @@ def _time_index(cells: Cells, above: Sequence[Row], part: _Part | None) -> int |
         if (is_date(cell) or is_number(cell)) and is_date(cell) == is_date(part.first[1][part.time_index].strip()):
             return part.time_index
     cells = [cell.strip().strip("'") for cell in cells]
-    if cells[0].endswith(":"):
+    if cells[0].endswith(":") or is_formats(cells):
         return None
     numbers = [i for i, cell in enumerate(cells) if is_number(cell)]
     dates = sorted((i for i, cell in enumerate(cells) if is_date(cell)), key=lambda i: (i in numbers, -len(cells[i])))
@@ -122,20 +122,22 @@ def _time_index(cells: Cells, above: Sequence[Row], part: _Part | None) -> int |
 def _opens_a_part(between: Sequence[Row]) -> bool:
     """Whether the rows between two readings hold a new header, or name a gauge."""
     recent = [cells for _, cells in between[-50:]]
-    if any(
-        is_header(cells) and sum(bool(cell.strip()) for cell in cells) > 1 and not is_comment(cells) for cells in recent
-    ):
+    if any(is_header(cells) and len(set(cells) - {""}) > 1 for cells in recent if not is_comment(cells)):
         return True
     return bool(recent) and bool(read_preamble(recent).facts.keys() & {"id", "name", "parameter", "unit"})
 
 
+def _was_a_list(part: _Part, between: Sequence[Row], reading: Cells) -> bool:
+    """Whether the rows so far were a list of dates in the preamble, such as a gauge's changes of datum."""
+    if not between or part.batches or len(part.rows) > _MOST_ROWS_OF_A_LIST or ":" not in "".join(reading):
+        return False
+    return not any(":" in cell for row in part.rows for cell in row)
+
+
 def _new_part(parts: list[_Part], above: list[Row], first: Row, index: int) -> _Part:
-    if len(parts) == 1 and len(parts[0].lines) <= _MOST_ROWS_OF_A_FALSE_START:
-        # A line of the preamble with a date and a number in it looked like a reading.
-        earlier = parts[0]
-        same_header = any(a[1][0] == b[1][0] and is_header(a[1]) for a in earlier.above[-2:] for b in above[-2:])
-        if not same_header and (index != earlier.time_index or any(is_header(cells) for _, cells in above)):
-            above = [*parts.pop().above, *zip(earlier.lines, earlier.rows, strict=True), *above]
+    if len(parts) == 1 and _was_a_false_start(parts[0], above, first[1], index):
+        earlier = parts.pop()
+        above = [*earlier.above, *zip(earlier.lines, earlier.rows, strict=True), *above]
     # Readings without a number, such as Ice, may come before the first one with.
     start = len(above)
     while start and _is_like(above[start - 1][1], first[1], index):
@@ -144,6 +146,15 @@ def _new_part(parts: list[_Part], above: list[Row], first: Row, index: int) -> _
     for line, cells in above[start:]:
         part.add(line, cells)
     return part
+
+
+def _was_a_false_start(part: _Part, between: Sequence[Row], reading: Cells, index: int) -> bool:
+    """Whether lines of the preamble with a date and a number in them passed for readings."""
+    headers = [cells for _, cells in between[-2:] if is_header(cells)]
+    if any(cells[0] == header[0] for _, cells in part.above[-2:] for header in headers):
+        return False
+    is_short = len(part.lines) <= _MOST_ROWS_OF_A_FALSE_START
+    return _was_a_list(part, between, reading) or (is_short and (index != part.time_index or bool(headers)))
 
 
 def _is_like(cells: Cells, reading: Cells, index: int) -> bool:
@@ -163,48 +174,50 @@ def _settle(part: _Part, between: Sequence[Row], source: str) -> None:
             continue
         if stamp == "":
             part.add(line, cells)
-        elif re.search(r"\d", stamp or cells[0]) and (
-            stamp is None or stamp[0].isdigit() or any(map(is_number, cells[1:]))
-        ):
+            continue
+        is_garbled = stamp is None or stamp[:1].isdigit() or any(map(is_number, cells[1:]))
+        if is_garbled and re.search(r"\d", stamp or cells[0]):
             raise ValueError(
-                f"{source}, line {line}: {stamp or ' '.join(cells)!r} is not a date and time. Correct or remove that line."
+                f"{source}, line {line}: {stamp or ' '.join(cells)!r} is not a date and time. Correct or remove it."
             )
-        else:
-            part.skipped.append((line, cells))
+        part.skipped.append((line, cells))
 
 
 def _check_the_end(part: _Part, below: list[Row], source: str, cut_off: bool) -> None:
     """Refuse a file that stops in the middle of a reading."""
     # A sheet that gives each date once leaves it blank in the last rows too.
-    while below and part.time_index < len(below[0][1]) and not below[0][1][part.time_index].strip():
-        if is_comment(below[0][1]) or not any(":" in cell or is_number(cell) for cell in below[0][1]):
-            break
+    while below and _lacks_only_its_date(below[0][1], part.time_index):
         part.add(*below.pop(0))
-    line, cells, previous = part.lines[-1], part.rows[-1], part.rows[-200:-1]
     if below:
-        (line, cells), previous = below[0], part.rows
-        stamp = cells[part.time_index].strip() if part.time_index < len(cells) else ""
-        begun = cut_off and len(below) == 1 and previous[-1][0].startswith(cells[0][:4])
-        is_cut = not is_comment(cells) and (
-            begun or (part.time_index == 0 and bool(re.fullmatch(r"\d[^a-zA-Z]*", stamp)))
-        )
-    elif not cut_off or not previous:
-        is_cut = False
+        line, cells = below[0]
+        has_begun = cut_off and len(below) == 1 and part.rows[-1][0].startswith(cells[0][:4])
+        is_cut = has_begun or (part.time_index == 0 and bool(re.fullmatch(r"\d[^a-zA-Z]*", cells[0].strip())))
     else:
-        decimals = {_decimals(row[-1]) for row in previous if is_number(row[-1])}
-        fewer_decimals = (
-            len(previous) > 9 and len(decimals) == 1 and is_number(cells[-1]) and _decimals(cells[-1]) < min(decimals)
-        )
-        is_cut = len(cells) < min(map(len, previous)) or (
-            fewer_decimals and not re.fullmatch(r"-99+", cells[-1].strip())
-        )
+        line, cells = part.lines[-1], part.rows[-1]
+        is_cut = cut_off and _is_shorter(cells, part.rows[-200:-1])
     if is_cut:
         raise ValueError(
             f"{source} is truncated: its last reading, on line {line}, is incomplete ({' '.join(cells)!r}). Export or "
             "download it again, or remove that line."
         )
-    if any(sum(map(is_number, cells)) and any(map(is_date, cells)) for _, cells in below if not is_comment(cells)):
+    if any(any(map(is_number, cells)) and any(map(is_date, cells)) for _, cells in below if not is_comment(cells)):
         warn(f"{source}: what follows line {part.lines[-1]} is not part of the table, and is left out.")
+
+
+def _lacks_only_its_date(cells: Cells, index: int) -> bool:
+    if is_comment(cells) or index >= len(cells) or cells[index].strip():
+        return False
+    return any(":" in cell or is_number(cell) for cell in cells)
+
+
+def _is_shorter(last: Cells, previous: Sequence[Cells]) -> bool:
+    """Whether the last row has fewer cells than all before it, or fewer decimals where they all have as many."""
+    if len(last) < min(map(len, previous), default=0):
+        return True
+    decimals = {_decimals(row[-1]) for row in previous if is_number(row[-1])}
+    if len(previous) < 10 or len(decimals) != 1 or not is_number(last[-1]) or re.fullmatch(r"-99+", last[-1].strip()):
+        return False
+    return _decimals(last[-1]) < decimals.pop()
 
 
 def _decimals(number: str) -> int:
@@ -232,7 +245,6 @@ def _table(part: _Part, source: str, label: str, delimiter: str | None) -> Table
             )
     if part.skipped:
         table.dropped["line without a time"] = len(part.skipped)
-        warn(
-            f"{source}: {len(part.skipped)} lines have no time and are left out; the first is line {part.skipped[0][0]}."
-        )
+        first_line = part.skipped[0][0]
+        warn(f"{source}: {len(part.skipped)} lines have no time and are left out; the first is line {first_line}.")
     return table

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hydroqr._core.types import Ints
-from hydroqr._io.messages import DAY, HOUR, duration_text, stamp_text
+from hydroqr._io.messages import DAY, HOUR, duration_text, stamp_text, warn
 
 FIRST_YEAR, LAST_YEAR = 1800, 2200
 _MOST_STRAYS, _STRAY_YEARS = 5, 5
@@ -22,17 +22,19 @@ def check_years(times: Ints, source: str) -> None:
 
 
 def check_strays(times: Ints, subject: str) -> None:
-    """Refuse a few sorted stamps that lie years away from all the others."""
-    gaps = np.diff(times)
-    for last_before in np.flatnonzero(gaps > _STRAY_YEARS * 365.25 * DAY):
+    """Refuse a few sorted stamps that lie many years from all the others, and warn of those a year away."""
+    years = np.diff(times) / (365.25 * DAY)
+    for last_before in np.flatnonzero(years > 1):
         n_before, n_after = last_before + 1, times.size - last_before - 1
-        if min(n_before, n_after) <= _MOST_STRAYS:
-            stray = times[last_before + (n_after <= n_before)]
+        if min(n_before, n_after) > _MOST_STRAYS:
+            continue
+        stray = stamp_text(times[last_before + (n_after <= n_before)])
+        finding = f"{subject}: the stray date {stray} lies {years[last_before]:.1f} years from the rest of the record"
+        if years[last_before] > _STRAY_YEARS:
             raise ValueError(
-                f"{subject}: the stray date {stamp_text(stray)} lies {gaps[last_before] / DAY / 365.25:.0f} years "
-                f"from the rest of the record (the limit for up to {_MOST_STRAYS} stamps is {_STRAY_YEARS} years). "
-                "Correct or remove that stamp."
+                f"{finding} (the limit for up to {_MOST_STRAYS} stamps is {_STRAY_YEARS} years). Correct or remove it."
             )
+        warn(f"{finding}. If it is mistyped, correct or remove it.")
 
 
 def why_not_sub_daily(times: Ints) -> str | None:

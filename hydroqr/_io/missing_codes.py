@@ -7,6 +7,8 @@ import numpy as np
 
 from hydroqr._core.types import Bools, Floats
 
+CODE_REASON = "missing-value code "
+
 _NEGATIVE = [99, 99.9, 99.99, 777, 888, 998, 999, 999.9, 999.99, 999.999, 7777, 8888, 9998, 9999, 9999.9, 9999.99]
 _NEGATIVE += [32767, 32768, 99999, 99999.9, 999999, 9999999, 99999999, 999999999, 2147483647]
 _POSITIVE = [999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99, 9999.999, 32767, 65535, 99999, 99999.9, 999999]
@@ -35,7 +37,7 @@ def blank_codes(values: Floats, stated: Sequence[float] | None, never_negative: 
         return Counter()
     codes, counts = np.unique(values[found], return_counts=True)
     values[found] = np.nan
-    return Counter({f"missing-value code {code:.7g}": int(count) for code, count in zip(codes, counts, strict=True)})
+    return Counter({f"{CODE_REASON}{code:.7g}": int(count) for code, count in zip(codes, counts, strict=True)})
 
 
 def _matches(values: Floats, codes: Floats) -> Bools:

@@ -2,6 +2,7 @@
 
 import warnings
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -10,7 +11,7 @@ from hydroqr._io.options import Options
 from hydroqr._io.records import Contents
 
 # Times are decoded later, one variable at a time: a lead time or a date in 9999 would stop xarray here.
-_UNDECODED = {"decode_times": False, "decode_timedelta": False, "cache": False}
+_UNDECODED: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
 
 
 def read_netcdf(path: Path, signature: bytes, options: Options) -> Contents:

@@ -1,6 +1,7 @@
 """Numbers as people write them: decimal commas, thousands separators, flags, and words for no data."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -27,8 +28,12 @@ class Numerals(NamedTuple):
     doubtful: list[str]
 
 
+def _match(text: str) -> re.Match[str] | None:
+    return _NUMBER.fullmatch(text if text.isascii() else unicodedata.normalize("NFKC", text))
+
+
 def is_number(text: str) -> bool:
-    match = _NUMBER.fullmatch(text.strip())
+    match = _match(text.strip())
     return match is not None and any(_value(match[2].strip(), mark) is not None for mark in ".,")
 
 
@@ -78,7 +83,7 @@ def _numerals(column: Column, table: Table, options: Options) -> Numerals:
     evidence: dict[str, str] = {}
     doubtful = []
     for text in column.factors[1]:
-        match = None if text in (options.missing or ()) else _NUMBER.fullmatch(text)
+        match = None if text in (options.missing or ()) else _match(text)
         cells.append(match and (match[1], match[2].strip()))
         if match is None or (digits := match[2].strip()).isdecimal() or re.search(r"\.\d+[eE]", digits):
             continue

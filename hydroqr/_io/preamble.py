@@ -8,12 +8,15 @@ from hydroqr._io.headers import read_header
 from hydroqr._io.quantities import MAIN_KINDS, words_of
 
 STATION = r"(station|stn|site|gauge|gage|location|messstellen?|estacion|estacao|stazione|locatie|meetpunt)s?"
-IDENTIFIER = r"(id|no|nr|num|number|nummer|numero|code|codigo|cod|cd|ref|reference)"
+IDENTIFIER = (
+    r"(id|identifier|identifiant|identificatie|no|nr|num|number|nummer|numero|code|codigo|cod|cd|ref|reference)"
+)
 _KEYS = {
     "id": rf"({STATION}|pegel) ?{IDENTIFIER}|{IDENTIFIER} (de |la |de la )?{STATION}|id|sanr|hzb nummer",
     "name": rf"({STATION}|pegel)( ?name)?|sname|name|nom( de la)? station",
     "unit": r"units?|einheit|unite|unidad|unita|eenheid|enhet|cunit|(ts )?unit ?(symbol|name|of measure)|value units",
-    "parameter": r"parameter( ?name)?|parametre|parametro|variable|grandeur|messgro(ss|ß)e|cname|parametertype name",
+    "parameter": r"(value )?parameter( ?name)?|parametre|parametro|variable|grandeur|messgro(ss|ß)e|cname"
+    r"|parameter ?type name",
     "zone": r"time ?zone|tz|zeitbezug|zeitzone|fuseau( horaire)?|zona horaria|utc offset|clock|time reference",
     "lat": r"(station )?lat(itude)?",
     "lon": r"(station )?lon(g|gitude)?",

@@ -21,13 +21,17 @@ _WORDS = {
     "precipitacion chuva precipitacao pioggia precipitazione neerslag nedbor nederbord opad srazky",
     DISCHARGE: "discharge flow flows streamflow flowrate runoff inflow outflow qobs qsim debit debits abfluss "
     "durchfluss caudal gasto vazao portata debiet afvoer vannforing vattenforing virtaama prutok przeplyw pretok",
-    STAGE: "stage level levels waterlevel height gh wl wasserstand pegelstand hauteur niveau cote nivel cota livello "
-    "waterstand waterhoogte vannstand vattenstand vedenkorkeus vodostaj",
+    STAGE: "stage level levels waterlevel height gh wl lvl wasserstand pegelstand hauteur niveau cote nivel cota "
+    "livello waterstand waterhoogte vannstand vattenstand vedenkorkeus vodostaj",
 }
 _LETTERS = {"q": DISCHARGE, "h": STAGE, "w": STAGE, "p": RAIN, "rr": RAIN, "pr": RAIN, "tp": RAIN}
 _KIND_OF_WORD = {word: kind for kind, text in _WORDS.items() for word in text.split()}
+_GENERIC_WORDS = {
+    *("value", "values", "val", "result", "reading", "data", "obs", "mean"),
+    *("valeur", "resultat", "wert", "messwert", "valor", "valore", "waarde", "numeriekewaarde", "verdi"),
+}
 _FLAG = re.compile(
-    r"\b(flags?|qc|qa|qf|q?codes?|cd|qual\w*|\w*status|statut|grade|approv\w*|approbation|symbole?|remarks?|"
+    r"\b(flags?|qc|qa|qf|q?codes?|cd|qual\w*|\w*status|statut|grade|checks?|approv\w*|approbation|symbole?|remarks?|"
     r"comments?|notes?|bemerkung\w*|method\w*|continuite|validity|kwaliteit\w*|calidad|interpolation|estimated)\b"
 )
 
@@ -64,8 +68,7 @@ def kind_of(text: str, unit: str | None) -> str | None:
 
 def is_generic(text: str) -> bool:
     """Whether a header, such as ``Value/Valeur``, says nothing of what it holds."""
-    generic = "value values val valeur wert messwert valor valore waarde verdi result resultat reading data obs mean"
-    return all(word in generic.split() for word in words_of(text))
+    return all(word in _GENERIC_WORDS for word in words_of(text))
 
 
 def is_flag(text: str) -> bool:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydroqr._core.types import Floats, Ints
-from hydroqr._io.cadence import is_regular, spans
+from hydroqr._core.types import Bools, Floats, Ints
+from hydroqr._io.cadence import is_regular, spans, usual_interval
 
 
 class _Pieces(NamedTuple):
@@ -35,12 +35,10 @@ class Resampler:
         present = ~np.isnan(values)
         if not present.any():
             return result, 0
-        # Blanks after most readings are padding, in a table whose rows follow another column's stamps.
-        padded = (present[:-1] & ~present[1:]).sum() > 0.8 * present.sum() > 1
-        if padded and (self.summed or not self._is_regular):
-            pieces, values = self._cut(self.times[present]), values[present]
-        else:
-            pieces = self._pieces
+        padding = self._padding(present)
+        pieces, values = (
+            (self._cut(self.times[~padding]), values[~padding]) if padding.any() else (self._pieces, values)
+        )
 
         values = values[pieces.reading]
         known = ~np.isnan(values)
@@ -56,9 +54,20 @@ class Resampler:
         departures = np.bincount(steps, (values - result[steps]) * cover, self.n_steps)
         return result + departures / np.where(covered > 0, covered, 1), 0
 
+    def _padding(self, present: Bools) -> Bools:
+        """The blanks that mark no gap, but only fill a row that another column's reading put in the table."""
+        if present.all() or present.sum() < 2 or (self._is_even and not self.summed):
+            return np.zeros(present.size, bool)
+        if (present[:-1] & ~present[1:]).sum() > 0.8 * present.sum():
+            return ~present
+        if not is_regular(self.times[present]):
+            return np.zeros(present.size, bool)
+        latest_reading = self.times[np.maximum.accumulate(np.where(present, np.arange(present.size), 0))]
+        return ~present & (self.times - latest_reading < 0.7 * usual_interval(self.times[present]))
+
     @cached_property
-    def _is_regular(self) -> bool:
-        return is_regular(self.times)
+    def _is_even(self) -> bool:
+        return not np.diff(self.times, 2).any()
 
     @cached_property
     def _pieces(self) -> _Pieces:

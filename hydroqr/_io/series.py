@@ -6,8 +6,8 @@ from typing import TypeVar
 import numpy as np
 import xarray as xr
 
-from hydroqr._io.datasets import padding_steps
-from hydroqr._io.messages import HOUR, listing, stamp_text
+from hydroqr._io.dataset_times import hour_seconds, padding_steps
+from hydroqr._io.messages import listing, stamp_text
 
 Curves = TypeVar("Curves", xr.Dataset, xr.DataArray)
 
@@ -43,14 +43,14 @@ def to_series(curves: Curves) -> Curves:
         series.name = curves.name
         return series
 
-    ds = curves.drop_vars("time", errors="ignore")
+    ds: xr.Dataset = curves.drop_vars("time", errors="ignore")
     ds = ds.expand_dims([name for name in ("day", "hour") if name in ds.coords and name not in ds.dims])
     if not {"day", "hour"} <= {*ds.dims} & {*ds.coords} or ds["day"].dtype.kind != "M":
         raise ValueError(
             f"to_series needs the coordinates 'day' (dates) and 'hour' (numbers), but the dimensions are "
             f"{listing(curves.dims)}. Make curves with to_curves or open_gauges."
         )
-    hours = np.rint(ds["hour"].values * float(HOUR)).astype(np.int64)
+    hours = hour_seconds(ds, "the curves")
     seconds = (ds["day"].values.astype("M8[s]").astype(np.int64)[:, None] + hours).ravel()
     sizes: dict[Hashable, int] = {"day": ds.sizes["day"], "hour": hours.size}
     variables = {name: _joined(v, sizes) for name, v in ds.variables.items() if name not in sizes}

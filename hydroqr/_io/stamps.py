@@ -92,6 +92,8 @@ def parse_stamps(codes: Ints, texts: Sequence[str], order: str | None, where: Ca
         cut = text.find(":") - 2
         if cut < 6 or text[cut - 1] == "+":
             cut = len(text)
+        elif text[cut - 2 : cut + 2].isdigit() and not text[:cut].isdigit():
+            cut = len(text)  # The colon follows a year, as in 30JAN2021:14:00.
         elif not text[cut].isdigit():
             cut += 1
         halves[0, number] = known.setdefault(text[:cut], len(known))
@@ -114,14 +116,14 @@ def parse_stamps(codes: Ints, texts: Sequence[str], order: str | None, where: Ca
     if dated:
         seconds[dated] += DAY * _days([str(pieces[half].date) for half in dated], order, lambda i: place(dated[i]))
 
-    blank = np.array([piece == Piece() for piece in pieces])[halves].all(axis=0)
-    zoned = np.array([piece.offsets is not None for piece in pieces])[halves].any(axis=0)
+    blank = np.logical_and(*np.array([piece == Piece() for piece in pieces])[halves])
+    zoned = np.logical_or(*np.array([piece.offsets is not None for piece in pieces])[halves])
     standard = None
     if zoned.any():
         if (bare := ~zoned & ~blank).any():
             raise ValueError(
-                f"{where(int(bare[codes].argmax()))}: {texts[bare.argmax()]!r} has no time zone, while "
-                f"{texts[zoned.argmax()]!r} has one. Write all the stamps in one way."
+                f"{where(int(bare[codes].argmax()))}: {texts[int(bare.argmax())]!r} has no time zone, while "
+                f"{texts[int(zoned.argmax())]!r} has one. Write all the stamps in one way."
             )
         seconds -= [piece.offsets[0] if piece.offsets else 0 for piece in pieces]
         standard = standard_clock([piece.offsets for piece in pieces if piece.offsets])
@@ -155,21 +157,19 @@ def _fields(text: str) -> tuple[list[int], tuple[str, ...]] | None:
 
 def _days(dates: Sequence[str], stated: str | None, place: Callable[[int], str]) -> Ints:
     """Days since 1970, in the one order of day, month and year that fits every date."""
-    fields = [found for text in dates if (found := _fields(text))]
+    fields = list(filter(None, map(_fields, dates)))
     # A date that begins with its year, or names its month, is read alike whatever the order of the others.
     is_open = [len(re.findall(r"\d+", text)) == 3 and not text[:4].isdecimal() for text in dates]
     candidates = next((orders for (_, orders), open_ in zip(fields, is_open, strict=True) if open_), ("YMD",))
 
-    readings, failures = {}, {}
+    readings: dict[str, Ints] = {}
+    failures = {}
     for order in [stated] if stated else candidates:
-        days = []
-        for number, ((values, orders), open_) in enumerate(zip(fields, is_open, strict=True)):
-            if (day := _day(values, order if open_ else orders[0])) is None:
-                failures[order] = number
-                break
-            days.append(day)
+        found = [_day(values, order if open_ else own[0]) for (values, own), open_ in zip(fields, is_open, strict=True)]
+        if None in found:
+            failures[order] = found.index(None)
         else:
-            readings[order] = np.array(days)
+            readings[order] = np.array(found)
     if not readings:
         order = max(failures, key=failures.__getitem__)
         raise ValueError(
@@ -186,7 +186,7 @@ def _days(dates: Sequence[str], stated: str | None, place: Callable[[int], str])
     (order, days), *others = readings.items()
     for other_order, other_days in others:
         if (differ := days != other_days).any():
-            one, other = (np.datetime64(int(d[differ.argmax()]), "D") for d in (days, other_days))
+            one, other = (date.fromordinal(_EPOCH + int(d[differ.argmax()])) for d in (days, other_days))
             raise ValueError(
                 f"{place(int(differ.argmax()))} is ambiguous: the order of day and month makes it {one} or {other}, "
                 f"and no other date settles it. Pass date_order={order!r} or date_order={other_order!r}."

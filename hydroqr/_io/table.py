@@ -1,6 +1,8 @@
 """A table from text, a workbook or a DataFrame, before any of its columns has a meaning."""
 
+import unicodedata
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -49,7 +51,16 @@ class Column:
 
     @property
     def holds_whole_numbers(self) -> bool:
-        return bool(self.sample) and all(text.removeprefix("-").isdecimal() for text in self.sample)
+        return bool(self.sample) and all(map(is_whole, self.sample))
+
+    def share(self, test: Callable[[str], bool]) -> float:
+        """The share of the sample that passes a test."""
+        return sum(map(test, self.sample)) / max(len(self.sample), 1)
+
+    def label(self, row: int) -> str:
+        """A row's cell as an id or a code, without the ".0" that a float column gives it."""
+        text = self.factors[1][self.factors[0][row]]
+        return text.removesuffix(".0") if is_whole(text) else text
 
 
 @dataclass
@@ -76,6 +87,10 @@ class Table:
         return next((column for column in self.columns if column.title == title.strip()), None)
 
 
+def is_whole(text: str) -> bool:
+    return text.removeprefix("-").removesuffix(".0").isdecimal()
+
+
 def cell_text(cell: Any) -> str:
     """A typed cell as text that can be read in one way only."""
     if isinstance(cell, str):
@@ -94,6 +109,6 @@ def cell_text(cell: Any) -> str:
 
 
 def _trimmed(cell: str) -> str:
-    cell = cell.strip()
+    cell = cell.strip() if cell.isascii() else unicodedata.normalize("NFC", cell).strip().strip("\u200b\ufeff")
     # Spreadsheets are told to keep an id as text with ="0123" or '0123.
     return cell.lstrip("=").strip("\"'").strip() if cell[:1] in "='\"" else cell

@@ -41,8 +41,7 @@ def read_table(table: Table, options: Options) -> Contents:
     if is_dates_only(times) and (found := find_hours(columns)):
         hours, seconds = found
         table = one_row_a_step(table, hours, [column for column in columns if column not in hours])
-        stamps = np.where(times.seconds[:, None] == NO_TIME, NO_TIME, times.seconds[:, None] + seconds)
-        times, columns = times._replace(seconds=stamps.ravel()), table.columns
+        times, columns = times.each_at(seconds), table.columns
         contents.step, contents.day_start = DAY // len(hours), int(seconds.min())
 
     roles = find_roles(table, columns, times.seconds, options)
@@ -122,7 +121,7 @@ def _row_groups(table: Table, roles: Roles, stamped: np.ndarray) -> Iterator[tup
     groups = codes.groupby(list(codes), sort=False).indices.values() if codes.size else [np.arange(rows.size)]
     for members in sorted((members for members in groups if members.size), key=lambda members: members[0]):
         first = rows[members[0]]
-        gauge, parameter, unit = ("" if key is None else key.factors[1][key.factors[0][first]] for key in keys)
+        gauge, parameter, unit = ("" if key is None else key.label(first) for key in keys)
         if roles.gauge is not None and not gauge:
             if len(roles.gauge.sample) > 1:
                 raise ValueError(f"{table.where(first)} has no gauge id in {roles.gauge.title!r}. Fill it in.")
@@ -163,7 +162,7 @@ def _header(column: Column, roles: Roles, parameter: str, unit: str, preamble: P
     elif says_nothing and len(roles.values) == 1 and (text := preamble.facts.get("parameter")):
         described = read_header(text)
         if described.kind in MAIN_KINDS:
-            header = Header(header.text, str(described.kind), header.unit or described.unit, described.kind)
+            header = Header(described.kind, described.kind, header.unit or described.unit, described.kind)
 
     unit = unit or header.unit or (preamble.facts.get("unit", "") if len(roles.values) == 1 else "")
     unit = unit.strip("[]") if unit[:1] == "[" else unit
@@ -180,7 +179,7 @@ def _series(headers: list[Header], roles: Roles, preamble: Preamble, options: Op
                 f"variables={{'discharge': {roles.values[0].title!r}}}."
             )
     renamed = {old for new, old in options.variables.items() if new != old}
-    is_one_gauge = roles.gauge is not None or options.gauge is not None
+    is_one_gauge = any((roles.gauge, roles.parameter, roles.unit, options.gauge))
     found = sort_out(headers, is_one_gauge or (len(headers) > 1 and all(c.title in renamed for c in roles.values)))
 
     # What the preamble says of the values holds for every gauge of a wide table.
@@ -197,12 +196,12 @@ def _series(headers: list[Header], roles: Roles, preamble: Preamble, options: Op
 
 def _facts(roles: Roles, row: int, preamble: Preamble, gauge: str) -> dict[str, xr.Variable]:
     """A gauge's name, place and area, from its first row or from the preamble."""
-    texts = {name: preamble.facts[name] for name in ("lat", "lon", "area") if name in preamble.facts}
+    texts: dict[str, str] = {name: preamble.facts[name] for name in ("lat", "lon", "area") if name in preamble.facts}
     if name := preamble.site_names.get(gauge) or preamble.facts.get("name"):
         texts["station_name"] = name
     for name, column in roles.facts.items():
         unit = next(filter(field_unit, re.split(r"[()\[\]_ ]+", column.header)[1:]), "")
-        texts[name] = f"{column.factors[1][column.factors[0][row]]} {unit}".strip()
+        texts[name] = f"{column.label(row)} {unit}".strip()
 
     facts = {}
     for name, text in texts.items():

@@ -44,7 +44,9 @@ def decode(data: bytes, encoding: str | None, source: str) -> tuple[str, bool]:
                 f"{source} is truncated, or is not {marked or encoding} text ({error.reason} at byte {error.start}). "
                 "Export it again, or name its code page with encoding=."
             ) from None
-    return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace"), True
+    # Files that were joined or edited can be UTF-8 in part.
+    text = data.decode("utf-8-sig", errors="surrogateescape")
+    return re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) % 256]).decode("cp1252", "replace"), text), True
 
 
 def read_tables(text: str, source: str, label: str) -> list[Table]:
@@ -52,7 +54,8 @@ def read_tables(text: str, source: str, label: str) -> list[Table]:
     text = text.rstrip("\x1a")
     if not text.strip():
         raise ValueError(f"{source} is empty. Export or download it again.")
-    if "\0" in text:
+    # Fixed-width exports pad a cell with NUL; anywhere else it is damage.
+    if "\0" in text and "\0" in (text := re.sub(r'\0+(?=[,;|"\t\r\n])', "", text)):
         raise ValueError(
             f"{source} is damaged, or is binary in a format that cannot be read. Export it as NetCDF, Zarr, delimited "
             "text or .xlsx, or read it with another library and pass it to to_curves."
@@ -72,7 +75,8 @@ def read_tables(text: str, source: str, label: str) -> list[Table]:
     if not tables:
         raise ValueError(
             f"{source} is empty of readings: no line holds both a date, such as 2024-06-30 14:00, and a number. It "
-            f"ends with {text.rstrip()[-60:].splitlines()[-1]!r}. Check the export, or read it with pandas and pass it to to_curves."
+            f"ends with {text.rstrip()[-60:].splitlines()[-1]!r}. Check the export, or read it with pandas and pass "
+            "it to to_curves."
         )
     return tables
 
@@ -91,8 +95,7 @@ def _rows(lines: Iterable[str], delimiter: str, source: str) -> Iterator[Row]:
         for number, line in enumerate(lines, 1):
             yield number, [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
         return
-    # A lone quote in a comment must not swallow the lines after it.
-    lines = (line.replace('"', "") if line[0] == "#" else line for line in lines)
+    lines = (_with_closed_quotes(line, delimiter) if line[0] == "#" else line for line in lines)
     reader, previous = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 0
     try:
         for cells in reader:
@@ -105,6 +108,12 @@ def _rows(lines: Iterable[str], delimiter: str, source: str) -> Iterator[Row]:
         ) from None
 
 
+def _with_closed_quotes(comment: str, delimiter: str) -> str:
+    """A lone quote in a comment must not swallow the lines after it."""
+    cells = next(csv.reader([comment.rstrip("\n")], delimiter=delimiter))
+    return delimiter.join('"' + cell.replace('"', "") + '"' for cell in cells) + "\n"
+
+
 def _delimiter(text: str) -> str:
     """The first delimiter that cuts most lines, from all over the text, into a date or numbers and something else."""
     if len(text) < 2**16:
@@ -113,21 +122,18 @@ def _delimiter(text: str) -> str:
         starts = (text.find("\n", len(text) * i // _SAMPLE_LINES) + 1 for i in range(_SAMPLE_LINES))
         lines = [text[start : text.find("\n", start)] for start in starts]
     lines = [line for line in lines if line.strip() and not is_comment([line]) and len(line) < 2**17]
-    lines = lines[:: len(lines) // _SAMPLE_LINES + 1]
+    lines = lines[:: len(lines) // _SAMPLE_LINES | 1]
 
     def readings(delimiter: str) -> int:
-        rows = ([cell.strip().strip("'") for cell in next(_rows([line], delimiter, ""))[1]] for line in lines)
-        return sum(
-            len(row) > 1
-            and (any(map(is_date, row)) or sum(map(is_number, row)) > 1)
-            and not _is_split_number(row, delimiter)
-            for row in rows
-        )
+        rows = (next(_rows([line], delimiter, ""))[1] for line in lines)
+        return sum(_is_reading([cell.strip().strip("'") for cell in row], delimiter) for row in rows)
 
     scores = {delimiter: readings(delimiter) for delimiter in _DELIMITERS}
     return next(delimiter for delimiter in _DELIMITERS if scores[delimiter] >= 0.5 * max(scores.values()))
 
 
-def _is_split_number(row: list[str], delimiter: str) -> bool:
-    """Whether commas cut a line of spaced cells at its decimal commas."""
-    return delimiter == "," and not any(map(is_date, row)) and bool(re.search(r"\d\s+-?\d+$", row[0]))
+def _is_reading(row: list[str], delimiter: str) -> bool:
+    if any(map(is_date, row)):
+        return len(row) > 1
+    is_cut_at_decimal_commas = delimiter == "," and re.search(r"\d\s+-?\d+$", row[0])
+    return sum(map(is_number, row)) > 1 and not is_cut_at_decimal_commas

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from hydroqr._io.agency_codes import usgs_code
 from hydroqr._io.headers import Header
 from hydroqr._io.quantities import DISCHARGE, GENERIC_NAME, MAIN_KINDS, STAGE, is_generic, kind_named, words_of
+from hydroqr._io.unit_text import dimensions
 
 _ID_IN_HEADER = re.compile(r"[A-Za-z]{0,2}\d{5,}[A-Za-z]?|\d\d[A-Z]{2}\d{3}")
 
@@ -30,9 +30,11 @@ def sort_out(headers: Sequence[Header], has_ids: bool) -> list[Series]:
         if kind is None:
             is_beside_a_river = any(own in (DISCHARGE, STAGE) for own in kinds)
             named = [i for i in members if not is_generic(headers[i].label)]
-            are_gauges = len(named) == len(members) > 1 and not is_beside_a_river
-            are_gauges &= not all(headers[i].is_qualified for i in members)
-            for i in named:
+            are_alike = len({dimensions(headers[i].unit) or headers[i].unit for i in members}) == 1
+            are_gauges = (
+                are_alike and len(named) == len(members) > 1 and not all(headers[i].is_qualified for i in named)
+            )
+            for i in [] if is_beside_a_river else named:
                 if are_gauges or _ID_IN_HEADER.fullmatch(headers[i].label):
                     gauges[i] = headers[i].label
         elif kind in MAIN_KINDS:
@@ -42,7 +44,7 @@ def sort_out(headers: Sequence[Header], has_ids: bool) -> list[Series]:
                 gauges[i] = rest if are_gauges else None
     for i, header in enumerate(headers):
         # A lone column may still end in its gauge's id, or in the name of a gauge that other columns have.
-        if gauges[i] is None and not has_ids and kinds[i] and not usgs_code(header.text):
+        if gauges[i] is None and not has_ids and kinds[i]:
             found = [word for word in re.split(r"[\W_]+", header.rest) if _ID_IN_HEADER.fullmatch(word)]
             gauges[i] = found[0] if found else header.rest if header.rest in gauges else None
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import combinations, starmap
 
 from hydroqr._io.messages import listing
 from hydroqr._io.options import Options
@@ -80,15 +81,18 @@ def _share_names(records: Sequence[Record]) -> None:
     """Where each source has its own name for its one discharge (or stage, or rain), use the plain one for all."""
     for kind in MAIN_KINDS:
         alike = [record for record in records if record.kind == kind]
-        names: dict[str, set[str]] = defaultdict(set)
-        for record in alike:
-            names[record.source].add(record.name)
-        if all(len(own) == 1 for own in names.values()) and len({record.name for record in alike}) > 1:
-            gauges = [{g for record in alike if record.source == source for g in record.gauges} for source in names]
-            # Two names at one gauge, such as observed and simulated flow, are two variables.
-            if len(set().union(*gauges) - {""}) == sum(len(own - {""}) for own in gauges):
-                for record in alike:
-                    record.name = kind
+        named = {(record.source, record.name) for record in alike}
+        is_one_each = len(named) == len({source for source, _ in named})
+        if is_one_each and len({name for _, name in named}) > 1 and not any(starmap(_coexist, combinations(alike, 2))):
+            for record in alike:
+                record.name = kind
+
+
+def _coexist(one: Record, other: Record) -> bool:
+    """Whether two names are at one gauge at one time, as observed and simulated flow are."""
+    if one.name == other.name or not {*one.gauges} & {*other.gauges} - {""}:
+        return False
+    return one.times.min() < other.times.max() and other.times.min() < one.times.max()
 
 
 def _settle_units(records: Sequence[Record], declared: str | None, strict: bool) -> None:
