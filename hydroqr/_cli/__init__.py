@@ -21,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             return int(args.run(args))
     except KeyboardInterrupt:
         return complain("interrupted. Run the same command to go on from here.", Exit.INTERRUPTED)
-    except (ValueError, ImportError) as error:
+    except (ValueError, ImportError, FileNotFoundError) as error:
         return complain(error, Exit.BAD_INPUT)
     except (RunError, OSError) as error:
         return complain(error, Exit.RUN_FAILED)

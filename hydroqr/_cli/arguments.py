@@ -6,6 +6,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from hydroqr._cli import reproduce
 from hydroqr._cli.console import READ_OPTIONS
 from hydroqr._methods.registry import METHODS
 from hydroqr._methods.spec import Options
@@ -52,6 +53,8 @@ def make_parser() -> argparse.ArgumentParser:
     backtest.add_argument(
         "--refit-every", type=_count, default=30, metavar="DAYS", help="days between refits (default: %(default)s)"
     )
+
+    reproduce.add_arguments(_command(commands, "reproduce", "run the paper's tables again, beside the printed ones"))
     return parser
 
 

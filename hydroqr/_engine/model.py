@@ -45,7 +45,8 @@ def build_model(
         attrs = describing(field.long_name, _units(field))
         variables[name] = xr.Variable((*network.sizes, *leads, *_dims(field, spec)), values, attrs)
 
-    coords = {**network.coords, **shared_coords(spec, list(range(1, spec.options.horizon + 1)) if leads else [])}
+    lead_days = list(range(1, spec.options.horizon + 1)) if leads else []
+    coords = network.coords_of(arrays["status"]) | shared_coords(spec, lead_days)
     for name, axis in method.axes().items():
         if name in coords or name in network.sizes:
             raise ValueError(f"The data has a coordinate {name!r}, a name that the model needs. Rename it.")

@@ -75,6 +75,16 @@ class Network:
         ]
         return np.array([", ".join(parts) for parts in product(*labels)])
 
+    def coords_of(self, result: Any) -> dict[Hashable, xr.Variable]:
+        """The coordinates of a result. Those that are lazy take its chunks, as Zarr and ``map_blocks`` need."""
+        chunks = dict(zip(self.sizes, getattr(result, "chunks", ()), strict=False))
+        return {
+            name: coord.drop_encoding().chunk({dim: chunks.get(dim, -1) for dim in coord.dims})
+            if coord.chunks
+            else coord
+            for name, coord in self.coords.items()
+        }
+
     def unflatten(self, array: Any) -> Any:
         return array.reshape((*self.sizes.values(), *array.shape[1:]))
 

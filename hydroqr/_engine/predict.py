@@ -117,7 +117,7 @@ def label_forecast(
         spec.response.variable: xr.Variable(dims, arrays["values"], attrs),
         "status": xr.Variable(tuple(network.sizes), arrays["status"], {"long_name": STATUS.long_name}),
     }
-    return xr.Dataset(variables, {**network.coords, **coords}, shared_attrs("forecast", spec, ds))
+    return xr.Dataset(variables, {**network.coords_of(arrays["status"]), **coords}, shared_attrs("forecast", spec, ds))
 
 
 def _daily_times(clock: Clock, spec: Spec, schedule: Schedule, lead_days: list[int]) -> dict[Hashable, xr.Variable]:

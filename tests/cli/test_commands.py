@@ -34,7 +34,7 @@ def test_the_version_comes_without_the_slow_imports():
     assert not imported & {"matplotlib", "distributed", "dask.array", "netCDF4"}
 
 
-@pytest.mark.parametrize("command", ["", "demo", "fit", "forecast", "backtest"])
+@pytest.mark.parametrize("command", ["", "demo", "fit", "forecast", "backtest", "reproduce"])
 def test_help(run, command):
     outcome = run(f"{command} --help")
     assert outcome.code == 0
