@@ -23,6 +23,7 @@ class Kernel(NamedTuple):
     sign: Callable[[Reals], Reals]  # its first derivative, from x
     curvature: Callable[[Reals, Reals], Reals]  # its second derivative, from x and the first
     deviation: float  # the standard deviation of e
+    shoulder: float  # the |x| within which the curvature alone can guide a Newton step
 
 
 def _logistic_sign(x: Reals) -> Reals:
@@ -54,13 +55,21 @@ def _epanechnikov_sign(x: Reals) -> Reals:
 
 KERNELS = {
     "logistic": Kernel(
-        lambda size: 2 * np.log1p(np.exp(-np.minimum(size, 50))), _logistic_sign, _logistic_curvature, np.pi / 3**0.5
+        lambda size: 2 * np.log1p(np.exp(-np.minimum(size, 50))),
+        _logistic_sign,
+        _logistic_curvature,
+        np.pi / 3**0.5,
+        2.9,
     ),
     "gaussian": Kernel(
-        lambda size: _bell(size) - size * erfc(size * 0.5**0.5), lambda x: erf(x * 0.5**0.5), lambda x, _: _bell(x), 1.0
+        lambda size: _bell(size) - size * erfc(size * 0.5**0.5),
+        lambda x: erf(x * 0.5**0.5),
+        lambda x, _: _bell(x),
+        1.0,
+        1.3,
     ),
     "epanechnikov": Kernel(
-        _epanechnikov_excess, _epanechnikov_sign, lambda x, _: 1.5 * (1 - np.clip(x, -1, 1) ** 2), 0.2**0.5
+        _epanechnikov_excess, _epanechnikov_sign, lambda x, _: 1.5 * (1 - np.clip(x, -1, 1) ** 2), 0.2**0.5, 0.45
     ),
 }
 

@@ -17,8 +17,8 @@ from hydroqr._core.types import Floats
 MAX_ITERATIONS = 300
 # Bold steps may go uphill, up to the highest of the last few points. Later steps are careful.
 _BOLD_ITERATIONS = 100
-_MEMORY = 5
-_NARROWING = 0.3
+_MEMORY = 8
+_NARROWING = 0.4
 # The share of its distance to ±1 that a dual keeps in a step, so that no curvature vanishes at once.
 _KEEP = 0.3
 # Single precision halves the work. It serves down to this tolerance, and this width over the residuals' spread.
@@ -83,7 +83,7 @@ class _Objective:
 
     def step(self, point: _Point, dual: Reals, sketch: bool) -> _Step:
         lag = point.x * point.x
-        lag += self.kernel.deviation**2
+        lag += self.kernel.shoulder**2
         np.divide(point.x, lag, out=lag)
         lag *= point.sign - dual
         np.maximum(lag, _TINY, out=lag)
@@ -138,9 +138,10 @@ def minimize(
     if gamma < rounding:
         gamma = 0.0
     # The tails are quicker to reach from outside the data than from within, so they start wider.
-    reach = 0.1 if warm else 0.5 + 5 * (1 - 2 * tail) ** 2
+    reach = 0.1 if warm else 0.5 + 10 * (1 - 2 * tail) ** 2
     objective = _Objective(problem, tau, penalty, kernel, tolerance >= _SINGLE_TOLERANCE)
-    point = objective.at(start, max(gamma, reach * spread / kernel.deviation))
+    widest = max(gamma, reach * spread / kernel.deviation)
+    point = objective.at(start, gamma if warm and gamma > widest / 100 else widest)
     dual = (point.sign - objective.tilt) / 2 if warm else np.full_like(point.x, -objective.tilt)
     sizes: list[float] = []
     sketch, blurred = True, False
@@ -164,13 +165,18 @@ def minimize(
             last = objective.at(point.coefs + step.coefs, width)
             return Outcome((last if -step.coefs @ last.descent <= left else point).coefs, True, iteration)
 
+        if iteration == 1 and width < widest and step.decrement > objective.smoothing_gap(point):
+            # The warm start is too far off for so narrow a kernel.
+            point = objective.at(start, widest)
+            continue
+
         dual *= _KEEP
         moved = step.dual - dual
         dual += np.clip(moved, _KEEP - 1, 1 - _KEEP, out=moved)
 
         sizes.append(point.size)
         ceiling = max(sizes[-_MEMORY:]) if bold else -np.inf
-        if narrow or step.decrement > 2 * smoothing + allowed:
+        if narrow or step.decrement > 3 * smoothing + allowed:
             point = objective.search(point, step, ceiling)
         else:
             narrower = max(gamma, width * _NARROWING)

@@ -55,6 +55,9 @@ def solve(
     if not 0 <= gamma < np.inf:
         raise ValueError(f"gamma must be a finite number, 0 or more; got {gamma}.")
     tau, gamma, kernel, design = float(tau), float(gamma), kernel_named(smoothing), problem.design
+    if gamma == 0:
+        # Any kernel leads to the exact loss, and this one most quickly.
+        kernel = kernel_named("logistic")
     inner = _inner_penalty(problem, penalty)
     if start is None:
         coefs = _least_squares(problem, inner * problem.spread, rough=True)

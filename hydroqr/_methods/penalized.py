@@ -46,8 +46,8 @@ class _State:
     settled: bool = True
     previous: Fitted | None = None
     pilots: Sequence[_Pilot | None] = ()
-    rows: Sequence[Sequence[tuple[float, Floats]]] = ()
-    """For each quantile and λ1, the criterion and the fit at each λ2."""
+    columns: Sequence[Sequence[tuple[float, Floats]]] = ()
+    """For each quantile and λ2, the criterion and the fit at each λ1."""
 
 
 class Penalized(LinearMethod):
@@ -116,8 +116,8 @@ class Penalized(LinearMethod):
         levels = range(len(self.quantiles))
         stages = [Stage([None], self._trim_days, _with_kept)] if self._trim else []
         if self._searches:
-            rows = [(level, first) for level in levels for first in self._candidates[0]]
-            stages += [Stage(levels, self._pilot, _with_pilots), Stage(rows, self._search_row, _with_rows)]
+            columns = [(level, second) for level in levels for second in self._candidates[1]]
+            stages += [Stage(levels, self._pilot, _with_pilots), Stage(columns, self._search_column, _with_columns)]
         return [*stages, Stage(levels, self._fit_level, self._collect)]
 
     def _days_kept(self, sample: Sample) -> int:
@@ -153,20 +153,20 @@ class Penalized(LinearMethod):
         choice = choose_gamma(model, tau, self._middle_lambdas(state), smoothing, least_gamma)
         return _Pilot(*assess(model, tau, choice, smoothing))
 
-    def _search_row(self, state: _State, job: tuple[int, float]) -> list[tuple[float, Floats]]:
-        level, first = job
+    def _search_column(self, state: _State, job: tuple[int, float]) -> list[tuple[float, Floats]]:
+        level, second = job
         if (pilot := state.pilots[level]) is None:
             return []
-        choice, seconds, active = pilot.choice, self._candidates[1], np.isfinite(pilot.choice.lambdas)
-        model, middle = state.model.only(active), (len(seconds) - 1) // 2
-        row: dict[int, tuple[float, Floats]] = {}
-        # Outward from the pilot, each fit starting from its neighbour.
-        for index in sorted(range(len(seconds)), key=lambda index: abs(index - middle)):
-            start = choice.theta if index == middle else row[index + (1 if index < middle else -1)][1]
-            lambdas = _capped(model, self._candidate(state, choice, first, seconds[index])[active])
+        choice, firsts, active = pilot.choice, self._candidates[0], np.isfinite(pilot.choice.lambdas)
+        model, middle = state.model.only(active), (len(firsts) - 1) // 2
+        column: dict[int, tuple[float, Floats]] = {}
+        # Outward from the pilot, each fit starting from its neighbour. λ1 moves a fit far less than λ2 does.
+        for index in sorted(range(len(firsts)), key=lambda index: abs(index - middle)):
+            start = choice.theta if index == middle else column[index + (1 if index < middle else -1)][1]
+            lambdas = _capped(model, self._candidate(state, choice, firsts[index], second)[active])
             fit = rough_fit(model, self.quantiles[level], lambdas, choice.gamma, start, self.options.smoothing)
-            row[index] = (fit.loss + pilot.criterion.charge(lambdas)) / model.problem.total_weight, fit.theta
-        return [row[index] for index in range(len(seconds))]
+            column[index] = (fit.loss + pilot.criterion.charge(lambdas)) / model.problem.total_weight, fit.theta
+        return [column[index] for index in range(len(firsts))]
 
     def _settle(self, state: _State, level: int) -> tuple[Floats, float, Floats | None, Floats | None]:
         """One level's λ and γ, a start for its final fit, and its criterion."""
@@ -178,12 +178,12 @@ class Penalized(LinearMethod):
             table = previous["criterion"][level] if self._searches else None
             return lambdas, previous["gamma"][level], theta[state.model.places(np.isfinite(lambdas))], table
         if self._searches and (pilot := state.pilots[level]) is not None:
-            rows = state.rows[level * len(firsts) : (level + 1) * len(firsts)]
-            table = np.array([[value for value, _ in row] for row in rows])
+            columns = state.columns[level * len(seconds) : (level + 1) * len(seconds)]
+            table = np.array([[value for value, _ in fits] for fits in columns]).T
             # Of candidates that the rough fits cannot tell apart, the smoothest.
             row, column = np.argwhere(table <= table.min() * (1 + SEARCH_TOLERANCE))[-1]
             lambdas = self._candidate(state, pilot.choice, firsts[row], seconds[column])
-            return lambdas, pilot.choice.gamma, rows[row][column][1], table
+            return lambdas, pilot.choice.gamma, columns[column][row][1], table
         lambdas = self._given_lambdas(state, firsts[0], seconds[0])
         if self.options.gamma != "auto":
             return lambdas, self.options.gamma, None, None
@@ -251,5 +251,5 @@ def _with_pilots(state: _State, pilots: list[Any]) -> _State:
     return replace(state, pilots=pilots)
 
 
-def _with_rows(state: _State, rows: list[Any]) -> _State:
-    return replace(state, rows=rows)
+def _with_columns(state: _State, columns: list[Any]) -> _State:
+    return replace(state, columns=columns)
