@@ -198,7 +198,7 @@ def test_trimming_recovers_beta_among_the_papers_outliers():
 def test_the_band_covers_new_curves(dgp):
     new = hydroqr.simulate(dgp, n_days=300, seed=1)
     lower, upper = predict(fit(hydroqr.simulate(dgp, n_days=250), ["X"], [0.025, 0.975]), new)
-    assert 0.92 < ((lower <= new.Y) & (new.Y <= upper)).mean() < 0.97
+    assert 0.92 < ((lower <= new.Y) & (upper >= new.Y)).mean() < 0.97
 
 
 @pytest.mark.parametrize("gamma", [0, "auto"])
