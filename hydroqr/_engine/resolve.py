@@ -139,7 +139,7 @@ def _response(array: xr.DataArray, day_dim: str, hour_dim: str | None) -> Source
 
 def _declared_terms(x: Term | Sequence[Term] | None, y: str, method: str) -> list[Term]:
     if x is None:
-        defaults: dict[str, list[Term]] = {"persistence": []}
+        defaults: dict[str, list[Term]] = {"pflqr": [History()], "persistence": []}
         return defaults.get(method, [Lag(y)])
     terms = list(x) if isinstance(x, list | tuple) else [x]
     for term in terms:

@@ -9,6 +9,7 @@ from hydroqr._methods.presmoothed import Presmoothed
 from hydroqr._methods.rivals.mean_components import Fpcr, Fplsr
 from hydroqr._methods.rivals.pffr import Pffr
 from hydroqr._methods.rivals.quantile_components import Flqr, Fpqr
+from hydroqr._methods.river.forecaster import Forecaster
 from hydroqr._methods.spec import Spec
 
 METHODS: dict[str, type[Method]] = {
@@ -27,6 +28,8 @@ def make_method(spec: Spec, lead_day: int = 1) -> Method:
     name = spec.options.method
     if name not in METHODS:
         raise ValueError(f"There is no method {name!r}. Choose from: {', '.join(map(repr, METHODS))}.")
+    if spec.history and name == "pflqr":
+        return Forecaster(spec, lead_day)
     if spec.history:
         raise ValueError(f"History() needs method='pflqr'. With {name!r}, use Lag({spec.response.variable!r}).")
     method = METHODS[name](spec, lead_day)

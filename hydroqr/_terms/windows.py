@@ -39,11 +39,16 @@ def fill_holes(curves: Floats, longest: int) -> Floats:
     return filled
 
 
-def term_curves(record: Record, source: Source, origins: Ints, lead_day: int, max_gap: float) -> Floats:
-    """A term's (origin, point) values: what precedes each origin, or for a same-day term the span predicted."""
+def term_starts(record: Record, source: Source, origins: Ints, lead_day: int) -> Ints:
+    """Where a term's curve begins: before each origin, or for a same-day term with the span predicted."""
     known = origins * source.points // record.points
-    starts = known + (lead_day - 1 if source.lag == 0 else -source.lag) * source.points
-    return fill_holes(windows(record.terms[source.name], starts, source.points), gap_steps(max_gap, source.points))
+    return known + (lead_day - 1 if source.lag == 0 else -source.lag) * source.points
+
+
+def term_curves(record: Record, source: Source, origins: Ints, lead_day: int, max_gap: float) -> Floats:
+    """A term's (origin, point) values."""
+    curves = windows(record.terms[source.name], term_starts(record, source, origins, lead_day), source.points)
+    return fill_holes(curves, gap_steps(max_gap, source.points))
 
 
 def target_curves(record: Record, origins: Ints, lead_day: int) -> Floats:

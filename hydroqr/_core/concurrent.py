@@ -1,0 +1,82 @@
+"""A regression in which some features change along the response's grid.
+
+"The flow at this same hour yesterday" is such a feature. As part of a surface it would be a sharp ridge along the
+diagonal, and cost a hundred coefficients; as a concurrent feature it costs one smooth curve.
+"""
+
+from typing import cast
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from hydroqr._core.design import Design
+from hydroqr._core.losses import Reals
+from hydroqr._core.problem import Problem
+from hydroqr._core.types import Floats
+
+_POOLS = 4
+
+
+class ConcurrentDesign:
+    """The map from a (feature, spline) matrix, row-major, to (M, n) curves. It has the interface of `Design`.
+
+    Features must be of order one and the penalty definite, since nothing is whitened here.
+    """
+
+    def __init__(self, daily: Reals, hourly: Reals, basis: Floats, dtype: DTypeLike) -> None:
+        self.daily = np.ascontiguousarray(daily.T, dtype)
+        self.hourly = np.ascontiguousarray(hourly.transpose(1, 2, 0), dtype)
+        self.basis = basis
+        self.width = len(self.daily) + self.hourly.shape[1]
+        self.size = self.width * basis.shape[1]
+
+    def to_theta(self, coefs: Floats) -> Floats:
+        return coefs
+
+    to_coefs = to_inner_form = to_theta
+
+    def apply(self, coefs: Floats, dtype: DTypeLike = np.float64) -> Reals:
+        table = (self.basis @ coefs.reshape(self.width, -1).T).astype(self.daily.dtype)
+        split = len(self.daily)
+        curves = table[:, :split] @ self.daily
+        curves += (table[:, None, split:] @ self.hourly)[:, 0]
+        return curves.astype(dtype, copy=False)
+
+    def adjoint(self, values: Reals) -> Floats:
+        values = values.astype(self.daily.dtype, copy=False)
+        table = np.hstack([values @ self.daily.T, (self.hourly @ values[:, :, None])[..., 0]])
+        return (table.T @ self.basis).ravel()
+
+    def hessian(self, weights: Reals) -> Floats:
+        return self._hessian_over(weights, len(self.basis))
+
+    sketched_hessian = hessian
+
+    def pooled_hessian(self, weights: Reals) -> Floats:
+        """Near `hessian`, from a few runs of grid points that each take the features of their middle point."""
+        return self._hessian_over(weights, min(_POOLS, len(self.basis)))
+
+    def _hessian_over(self, weights: Reals, n_runs: int) -> Floats:
+        split, splines = len(self.daily), self.basis.shape[1]
+        rooted = np.empty((self.width, weights.shape[1]), self.daily.dtype)
+        moments, pairs = [], []
+        for run in np.array_split(np.arange(len(self.basis)), n_runs):
+            # The floor keeps products clear of subnormal numbers, which are slow.
+            root = np.sqrt(np.maximum(weights[run].mean(axis=0), 1e-12), dtype=rooted.dtype)
+            np.multiply(self.daily, root, out=rooted[:split])
+            np.multiply(self.hourly[run[len(run) // 2]], root, out=rooted[split:])
+            moments.append((rooted @ rooted.T).ravel())
+            pairs.append((self.basis[run].T @ self.basis[run]).ravel())
+        blocks = (np.transpose(moments) @ pairs).reshape(self.width, self.width, splines, splines)
+        return blocks.transpose(0, 2, 1, 3).reshape(self.size, self.size)
+
+
+class ConcurrentProblem(Problem):
+    """`response[i] ≈ Σ daily[i, k]·β_k + Σ hourly[i, :, k]·β_k`, each β_k a curve in `basis`."""
+
+    def __init__(
+        self, response: Floats, daily: Reals, hourly: Reals, basis: Floats, weights: Floats, dtype: DTypeLike
+    ) -> None:
+        super().__init__(response, daily[:, :0], basis, basis, weights)
+        self.concurrent = ConcurrentDesign(daily, hourly, basis, dtype)
+        self.design = cast(Design, self.concurrent)

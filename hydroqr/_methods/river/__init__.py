@@ -1,0 +1,1 @@
+"""The river forecaster: the default method with `History` among its terms."""

@@ -1,0 +1,132 @@
+"""Rain, upstream gauges and other terms, as the river forecaster reads them.
+
+A driver becomes a *signal*: its amounts if, like rain, it is mostly nothing, and otherwise its changes.
+Saved models name these features. Their definitions may be added to, but never changed.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import expit
+
+from hydroqr._core.types import Bools, FitError, Floats, Ints
+from hydroqr._terms.history import LEAST_PACE, Past, squash, steps_in
+from hydroqr._terms.record import Record, Source
+from hydroqr._terms.transform import Transform
+from hydroqr._terms.windows import HOURS_PER_DAY, fill_holes, term_curves, term_starts, windows
+
+SIGNAL_DAYS = 4
+LONGEST_DELAY = 48
+"""In hours."""
+STATE = ("amount", "root_amount", "root_latest", "root_amount*calm", "days_before", "level", "level*calm")
+ROUTED = ("early", "on_time", "late", "on_time*level", "since_yesterday", "if_repeated")
+
+
+@dataclass(frozen=True)
+class DriverScales:
+    differenced: bool
+    transform: Transform
+    mean_level: float
+    level_spread: float
+    signal_size: float
+    delay: float
+    """The hours that the river takes to answer."""
+
+    @classmethod
+    def of(cls, record: Record, source: Source, river: Transform, *, is_flow: bool) -> Self:
+        values = record.terms[source.name]
+        known = values[~np.isnan(values)]
+        if len(known) < 2:
+            raise FitError(f"the term {source.name!r} has no values. Leave it out of x")
+        differenced = source.points > 1 and (is_flow or bool((known == 0).mean() < 0.3))
+        transform = Transform.of(known, river.power if is_flow else 1.0)
+        scaled = transform.forward(values.ravel())
+        signal = np.diff(scaled, prepend=np.nan) if differenced else scaled
+        size = float(np.abs(np.nan_to_num(signal)).sum()) / len(known)
+        if not differenced:
+            size = float(np.sqrt(size * np.sqrt(np.nanmean(signal**2)))) * 2
+        delay = _delay(signal, source.points, np.diff(river.forward(record.response.ravel()), prepend=np.nan), record)
+        spread = max(float(np.nanstd(scaled)), 1e-6)
+        return cls(differenced, transform, float(np.nanmean(scaled)), spread, size or 1.0, delay)
+
+    def signal(self, scaled: Floats) -> Floats:
+        """Along the last axis, and of order one."""
+        return (np.diff(scaled, prepend=scaled[..., :1]) if self.differenced else scaled) / self.signal_size
+
+
+def _delay(signal: Floats, points: int, changes: Floats, record: Record) -> float:
+    """The lag of highest correlation, once each series' daily cycle is gone and its peaks are tamed."""
+    if points == 1:
+        return 0.0
+    signal = signal[np.arange(len(changes)) * points // record.points]
+    cause, effect = (np.nan_to_num(series[record.points :] - series[: -record.points]) for series in (signal, changes))
+    cause, effect = (np.copysign(np.sqrt(np.abs(series)), series) for series in (cause, effect))
+    lags = np.arange(min(steps_in(LONGEST_DELAY, record.points), len(cause) - 1) + 1)
+    best = np.argmax([cause[: len(cause) - lag] @ effect[lag:] for lag in lags])
+    return float(best * HOURS_PER_DAY / record.points)
+
+
+def has_driver(record: Record, source: Source, origins: Ints, lead_day: int, max_gap: float) -> Bools:
+    # In batches, since a long record has an origin at every step.
+    batches = np.array_split(origins, len(origins) // 20_000 + 1)
+    return np.concatenate([~np.isnan(term_curves(record, source, b, lead_day, max_gap)).any(axis=1) for b in batches])
+
+
+def driver_features(past: Past, source: Source, scales: DriverScales, lead_day: int) -> dict[str, Floats]:
+    """The curve, the curve weighted by the river's level, the `STATE`, and for a curve the `ROUTED` signal."""
+    points, length = source.points, SIGNAL_DAYS * source.points
+    starts = term_starts(past.record, source, past.origins, lead_day) - length + points
+    raw = windows(past.record.terms[source.name], starts, length)
+    if not scales.differenced:
+        # Only the last day must be known. Before it, a hole in the rain is more likely dry than like its edges.
+        raw[:, :-points] = np.nan_to_num(raw[:, :-points])
+        raw[:, -points:] = fill_holes(raw[:, -points:], points)
+    scaled = scales.transform.forward(fill_holes(raw, length))
+    signal = scales.signal(scaled) * (past.calm / LEAST_PACE)[:, None]
+    curve, size = signal[:, -points:], np.abs(signal)
+    amount, level = size[:, -points:].mean(axis=1), squash((scaled[:, -1] - scales.mean_level) / scales.level_spread)
+    state = [
+        amount,
+        np.sqrt(amount),
+        np.sqrt(size[:, -steps_in(3, points) :].mean(axis=1)),
+        np.sqrt(amount * past.calm),
+        squash(signal[:, :-points].mean(axis=1)),
+        level / 2,
+        level * past.calm,
+    ]
+    features = {"curve": curve, "wet": curve * past.level[:, None], "state": np.stack(state, axis=1) / 2}
+    return features | ({"routed": _routed(past, source, scales, signal, lead_day)} if points > 1 else {})
+
+
+def _routed(past: Past, source: Source, scales: DriverScales, signal: Floats, lead_day: int) -> Floats:
+    """(origin, hour, `ROUTED`): how far the signal, once delayed and spread, moves the river after its last reading."""
+    points = source.points
+    step = HOURS_PER_DAY / points
+    # Hours after the last reading, for the days of the signal and one more.
+    known_until = HOURS_PER_DAY * (lead_day if source.lag == 0 else 1 - source.lag)
+    causes = known_until + step * np.arange(1 - signal.shape[1], points + 1)
+    effects = HOURS_PER_DAY * (lead_day - 1 + np.arange(past.points + 1) / past.points)
+    effects[0] = 0.0
+    age = effects - causes[:, None]
+
+    def response(delay: float) -> Floats:
+        if scales.differenced:
+            arrived = expit((age - delay + step / 2) / (0.08 * delay + step / 4))
+        else:
+            ripeness = (age.clip(min=-step) + step) / (delay + step)
+            arrived = 2 * ripeness / (1 + ripeness**2)
+        return (arrived[:, 1:] - arrived[:, :1]) * step / 8
+
+    spread = 1.2 if scales.differenced else 3.0
+    early, on_time, late = (response(scales.delay * factor) for factor in (1 / spread, 1, spread))
+    arriving = signal @ on_time[:-points]
+    routed = [
+        signal @ early[:-points],
+        arriving,
+        signal @ late[:-points],
+        arriving * past.level[:, None],
+        (signal[:, points:] - signal[:, :-points]) @ on_time[points:-points],
+        signal[:, -points:] @ on_time[-points:],
+    ]
+    return np.stack(routed, axis=2)
