@@ -158,9 +158,11 @@ def _values(free: Sequence[Column], table: Table, roles: Roles) -> list[Column]:
     generic = [column for column, header in zip(values, headers, strict=True) if is_generic(header.label)]
     if generic and (roles.parameter or roles.unit):
         return generic
-    # Where the headers are the names of gauges, one that was silent throughout keeps its column.
-    if values and not generic and roles.gauge is None and not any(header.kind for header in headers):
-        values += [column for column in free if column.header and not column.sample and not is_flag(column.header)]
+    # A gauge or a quantity that was silent throughout keeps its column.
+    are_gauges = not generic and roles.gauge is None and not any(header.kind for header in headers)
+    silent = [c for c in free if c.header and not c.sample and not is_flag(c.header) and c not in values]
+    if values:
+        values += [column for column in silent if are_gauges or read_header(column.header).kind in MAIN_KINDS]
     return values
 
 

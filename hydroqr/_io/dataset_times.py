@@ -9,7 +9,7 @@ import xarray as xr
 
 from hydroqr._core.types import Bools, Ints
 from hydroqr._io.cf_time import NO_TIME, Times, decode, is_time
-from hydroqr._io.clocks import find_zone
+from hydroqr._io.clocks import NOT_STATED, find_zone
 from hydroqr._io.messages import DAY, HOUR, listing
 from hydroqr._io.options import Options
 from hydroqr._io.stamps import parse_stamps
@@ -28,8 +28,7 @@ def find_times(ds: xr.Dataset, source: str, options: Options) -> tuple[tuple[Has
         dims, times = ds.variables[name].dims, _times(ds, name, source, options)
     if (times.seconds == NO_TIME).all():
         raise ValueError(f"{source} is empty: it has no time stamps. Export or download it again.")
-    declared = (find_zone(str(ds.attrs[key])) for key in ("clock", "time_zone", "timezone") if key in ds.attrs)
-    return dims, times._replace(zone=times.zone or next(declared, None))
+    return dims, times._replace(zone=times.zone or find_zone(str(ds.attrs.get("clock", NOT_STATED))))
 
 
 def hour_seconds(ds: xr.Dataset, source: str) -> Ints:

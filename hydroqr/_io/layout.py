@@ -1,6 +1,7 @@
 """Tables among the rows of a text file or a sheet, which may have titles, comments, footers and several parts."""
 
 import re
+from array import array
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -17,7 +18,9 @@ from hydroqr._io.stamps import is_date
 from hydroqr._io.table import Column, Table
 
 Row = tuple[int, Cells]
-_CELLS_IN_A_BATCH = 2**17
+_ROWS_IN_A_BATCH = 2000
+# The last rows stay unpacked, to tell whether the file was cut short.
+_LAST_ROWS = 200
 _MOST_ROWS_OF_A_FALSE_START, _MOST_ROWS_OF_A_LIST = 3, 20
 
 
@@ -30,26 +33,26 @@ class _Part:
     first: Row
     widths: Counter[int] = field(default_factory=Counter)
     rows: list[Cells] = field(default_factory=list)
-    lines: list[int] = field(default_factory=list)
+    lines: array = field(default_factory=lambda: array("q"))
     batches: list[list[np.ndarray]] = field(default_factory=list)
     skipped: list[Row] = field(default_factory=list)
 
     def add(self, line: int, cells: Cells) -> None:
-        if len(self.rows) * len(cells) > _CELLS_IN_A_BATCH:
-            self.pack()
         self.rows.append(cells)
         self.lines.append(line)
+        if len(self.rows) > _ROWS_IN_A_BATCH + _LAST_ROWS:
+            self.pack(_ROWS_IN_A_BATCH)
 
-    def pack(self) -> None:
-        self.widths.update(map(len, self.rows))
+    def pack(self, count: int) -> None:
+        rows, self.rows = self.rows[:count], self.rows[count:]
+        self.widths.update(map(len, rows))
         width = max(self.widths)
-        grid = np.array([row if len(row) == width else row + [""] * (width - len(row)) for row in self.rows], object)
+        grid = np.array([row if len(row) == width else row + [""] * (width - len(row)) for row in rows], object)
         # Equal cells then share one string.
         self.batches.append([distinct[codes] for codes, distinct in map(pd.factorize, grid.T)])
-        self.rows = []
 
     def columns(self) -> list[np.ndarray]:
-        self.pack()
+        self.pack(len(self.rows))
         return [
             np.concatenate(
                 [batch[i] if i < len(batch) else np.full(len(batch[0]), "", object) for batch in self.batches]
@@ -129,7 +132,7 @@ def _opens_a_part(between: Sequence[Row]) -> bool:
 
 def _was_a_list(part: _Part, between: Sequence[Row], reading: Cells) -> bool:
     """Whether the rows so far were a list of dates in the preamble, such as a gauge's changes of datum."""
-    if not between or part.batches or len(part.rows) > _MOST_ROWS_OF_A_LIST or ":" not in "".join(reading):
+    if not between or len(part.lines) > _MOST_ROWS_OF_A_LIST or ":" not in "".join(reading):
         return False
     return not any(":" in cell for row in part.rows for cell in row)
 
@@ -194,7 +197,7 @@ def _check_the_end(part: _Part, below: list[Row], source: str, cut_off: bool) ->
         is_cut = has_begun or (part.time_index == 0 and bool(re.fullmatch(r"\d[^a-zA-Z]*", cells[0].strip())))
     else:
         line, cells = part.lines[-1], part.rows[-1]
-        is_cut = cut_off and _is_shorter(cells, part.rows[-200:-1])
+        is_cut = cut_off and _is_shorter(cells, part.rows[-_LAST_ROWS:-1])
     if is_cut:
         raise ValueError(
             f"{source} is truncated: its last reading, on line {line}, is incomplete ({' '.join(cells)!r}). Export or "

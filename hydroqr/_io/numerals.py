@@ -87,6 +87,8 @@ def _numerals(column: Column, table: Table, options: Options) -> Numerals:
         cells.append(match and (match[1], match[2].strip()))
         if match is None or (digits := match[2].strip()).isdecimal() or re.search(r"\.\d+[eE]", digits):
             continue
+        if evidence and digits.replace(next(iter(evidence)), "", 1).isdecimal():
+            continue
         if _EITHER_WAY.fullmatch(digits):
             doubtful.append(digits)
             continue
@@ -104,7 +106,9 @@ def _numerals(column: Column, table: Table, options: Options) -> Numerals:
 
 def _value(digits: str, mark: str) -> float | None:
     """Unsigned digits as a number, if they are one with `mark` as the decimal mark."""
-    if digits.isdecimal() or re.fullmatch(r"\d*\.\d+[eE][-+]?\d+|\d+[eE][-+]?\d+|99+\.(0{1,2}|9{1,2})", digits):
+    if digits.replace(mark, "", 1).isdecimal():
+        return float(digits.replace(mark, "."))
+    if re.fullmatch(r"\d*\.\d+[eE][-+]?\d+|\d+[eE][-+]?\d+|99+\.(0{1,2}|9{1,2})", digits):
         return float(digits)
     whole, _, fraction = digits.partition(mark)
     if whole and not whole.isdecimal():

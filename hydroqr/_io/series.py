@@ -66,7 +66,7 @@ def to_series(curves: Curves) -> Curves:
             raise ValueError(
                 f"The curves hold {stamp_text(twice[0])} twice. Select days and hours that do not overlap."
             )
-    names = [name for name, variable in ds.data_vars.items() if {"day", "hour"} <= {*variable.dims}]
+    names = [name for name in ds.data_vars if {"day", "hour"} <= {*ds[name].dims}]
     return series.isel(time=_without_padding(series[names], seconds, hours.size)) if names and seconds.size else series
 
 

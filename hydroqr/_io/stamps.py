@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from hydroqr._core.types import Ints
 from hydroqr._io.cf_time import NO_TIME, Times
@@ -87,17 +88,8 @@ def parse_stamps(codes: Ints, texts: Sequence[str], order: str | None, where: Ca
     """Read a column, given as indexes into its distinct `texts`. A time of day alone counts from 1970-01-01."""
     # Dates and times of day each recur, so cutting the stamps in two leaves little to parse.
     known: dict[str, int] = {}
-    halves = np.empty((2, len(texts)), np.int64)
-    for number, text in enumerate(texts):
-        cut = text.find(":") - 2
-        if cut < 6 or text[cut - 1] == "+":
-            cut = len(text)
-        elif text[cut - 2 : cut + 2].isdigit() and not text[:cut].isdigit():
-            cut = len(text)  # The colon follows a year, as in 30JAN2021:14:00.
-        elif not text[cut].isdigit():
-            cut += 1
-        halves[0, number] = known.setdefault(text[:cut], len(known))
-        halves[1, number] = known.setdefault(text[cut:], len(known))
+    indexes = (known.setdefault(half, len(known)) for text in texts for half in _halves(text))
+    halves = np.fromiter(indexes, np.int32, 2 * len(texts)).reshape(-1, 2).T
 
     def place(half: int) -> str:
         number = int((halves == half).any(axis=0).argmax())
@@ -114,7 +106,8 @@ def parse_stamps(codes: Ints, texts: Sequence[str], order: str | None, where: Ca
     dated = [half for half, piece in enumerate(pieces) if piece.date]
     seconds = np.array([piece.seconds or 0 for piece in pieces], np.int64)
     if dated:
-        seconds[dated] += DAY * _days([str(pieces[half].date) for half in dated], order, lambda i: place(dated[i]))
+        which, dates = pd.factorize(np.array([pieces[half].date for half in dated], object))
+        seconds[dated] += DAY * _days(dates, order, lambda i: place(dated[int((which == i).argmax())]))[which]
 
     blank = np.logical_and(*np.array([piece == Piece() for piece in pieces])[halves])
     zoned = np.logical_or(*np.array([piece.offsets is not None for piece in pieces])[halves])
@@ -128,6 +121,18 @@ def parse_stamps(codes: Ints, texts: Sequence[str], order: str | None, where: Ca
         seconds -= [piece.offsets[0] if piece.offsets else 0 for piece in pieces]
         standard = standard_clock([piece.offsets for piece in pieces if piece.offsets])
     return Times(np.where(blank, NO_TIME, seconds[halves].sum(axis=0))[codes], standard)
+
+
+def _halves(text: str) -> tuple[str, str]:
+    """A stamp cut where its time of day begins, if that is plain to see."""
+    cut = text.find(":") - 2
+    if cut < 6:
+        if text.isdecimal() and len(text) in (10, 12, 14):
+            return text[:8], f"{text[8:10]}:{text[10:12] or '00'}:{text[12:] or '00'}"
+        return text, ""
+    if text[cut - 1] in " T" and text[cut].isdigit():
+        return text[:cut], text[cut:]
+    return (text[:cut], text[cut + 1 :]) if text[cut] == " " else (text, "")
 
 
 def standard_clock(offsets: Sequence[tuple[int, int]]) -> int:

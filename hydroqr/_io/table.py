@@ -36,7 +36,10 @@ class Column:
     def factors(self) -> tuple[Ints, list[str]]:
         """Each row's index into the distinct cells, and those cells as trimmed text."""
         codes, distinct = pd.factorize(self.cells, use_na_sentinel=False)
-        texts = [_trimmed(cell) for cell in distinct] if self.is_text else [cell_text(cell) for cell in distinct]
+        cells = distinct.tolist()
+        texts = list(map(_trimmed if self.is_text else cell_text, cells))
+        if texts == cells:
+            return codes, texts
         merged, distinct = pd.factorize(np.array(texts, object))
         return merged[codes], distinct.tolist()
 

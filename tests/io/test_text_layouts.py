@@ -199,6 +199,12 @@ def test_a_stray_byte_in_utf8(flow, write):
     assert hydroqr.open_gauges(path)["flow"].units == "m3 s-1"
 
 
+def test_a_file_of_many_batches(write, holds):
+    flow = pd.Series(np.arange(4500) / 4, pd.date_range("2021-01-01", periods=4500, freq="h"))
+    lines = ["time,flow,flag", *(f"{t:%Y%m%d%H},{v}{',E' * (v > 700)}" for t, v in flow.items())]
+    holds(hydroqr.open_gauges(write(lines)), flow)
+
+
 def test_gzip(flow, tmp_path, holds):
     path = tmp_path / "mill.csv.gz"
     path.write_bytes(gzip.compress(flow.rename("flow").to_csv().encode()))
@@ -324,6 +330,11 @@ def test_wide_table_with_its_own_units_flags_and_a_shared_rain(flow, write, hold
 def test_wide_table_keeps_a_silent_gauge(flow, write):
     curves = hydroqr.open_gauges(write(["time,Mill,Ford", *(f"{t},{v}," for t, v in flow.items())]))
     assert curves["value"].count(["day", "hour"]).to_series().to_dict() == {"Mill": 72, "Ford": 0}
+
+
+def test_a_blank_rain_column_is_kept(flow, write):
+    curves = hydroqr.open_gauges(write(["time,flow,rain,remark", *(f"{t},{v},," for t, v in flow.items())]))
+    assert {name: variable.count() for name, variable in curves.items()} == {"flow": 72, "rain": 0}
 
 
 def test_columns_without_a_header_can_be_named(flow, write, holds):
