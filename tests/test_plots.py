@@ -158,6 +158,15 @@ def test_the_criterion_stars_its_least(model):
     assert has_line(one.pflqr.plot(kind="criterion").axes[0], [column], [row])
 
 
+def test_the_river_forecasters_named_axes(ds):
+    model = ds.isel(gauge=0).pflqr.fit("discharge", quantiles=[0.5])
+    assert_allclose(model.pflqr.plot().axes[0].collections[0].get_array().T, model.beta_history[0])
+    ax = model.pflqr.plot(term="state").axes[0]
+    assert [label.get_text() for label in ax.get_yticklabels()] == model.state.values.tolist()
+    assert has_line(model.pflqr.plot(kind="criterion").axes[0], x=model.criterion)
+    assert "History()" in model.pflqr.summary()
+
+
 def test_scores_of_several_methods_share_a_plot(ds, hindcast):
     persistence = ds.pflqr.backtest("discharge", start=ds.day[120], method="persistence", quantiles=LEVELS)
     scores = xr.concat([one.pflqr.score(ds) for one in (hindcast, persistence)], "method")

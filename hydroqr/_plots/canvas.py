@@ -199,7 +199,7 @@ def unit_text(units: str | None) -> str:
 def axis_label(values: xr.DataArray, name: str | None = None) -> str:
     name = name or str(values.attrs.get("long_name") or values.name or "value")
     units = unit_text(values.attrs.get("units"))
-    return textwrap.fill(name, 30) + (f"{' ' if len(name) + len(units) < 28 else chr(10)}({units})" if units else "")
+    return textwrap.fill(name, 32) + (f"{' ' if len(name) + len(units) < 31 else chr(10)}({units})" if units else "")
 
 
 def number(value: float, digits: int = 3) -> str:

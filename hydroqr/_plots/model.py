@@ -18,6 +18,9 @@ from hydroqr._engine.summary import shorten
 from hydroqr._plots import canvas
 from hydroqr._plots.canvas import Canvas
 
+_MOST_ROWS = 12
+_NAME_HEIGHT = 0.14
+
 
 def alpha(model: xr.Dataset, *, ax: Any = None) -> Figure:
     if "alpha" not in model:
@@ -44,11 +47,16 @@ def beta(model: xr.Dataset, *, term: str | None = None, ax: Any = None) -> Figur
     model, lead = _prepared(model)
     hour_dim = model.attrs["hour_dim"]
     cases = list(canvas.facets(model, looped_dims(model)))
-    terms = [term] if term else terms if len(cases) * len(terms) <= 12 else terms[:1]
+    if term is None:
+        # Tables of named features are too long for a sheet of surfaces, so they are drawn only when asked for.
+        terms = [name for name in terms if not _names_along(model[f"beta_{name}"], model)] or terms[:1]
+    terms = [term] if term else terms if len(cases) * len(terms) <= _MOST_ROWS else terms[:1]
     rows = [(case, selection, f"beta_{name}") for case, selection in cases for name in terms]
     shown = _spread(model.sizes["quantile"], 5 if len(rows) <= 8 else 3)
     blocks = 1 if len(rows) <= 8 else 2 if len(rows) <= 24 else 3
-    size = (2.5, 2.5) if blocks == 1 else (2.1, 2.1)
+    side = 2.5 if blocks == 1 else 2.1
+    names = _names_along(model[f"beta_{terms[0]}"], model)
+    size = (side + 0.4, max(side, 0.9 + _NAME_HEIGHT * names)) if names else (side, side)
     sheet = Canvas(len(rows) * len(shown), ax, size, columns=blocks * len(shown))
     legend: dict[str, Artist] = {}
     for row, (case, selection, name) in enumerate(rows):
@@ -71,13 +79,9 @@ def beta(model: xr.Dataset, *, term: str | None = None, ax: Any = None) -> Figur
         for panel, level in zip(axes, one["quantile"].values, strict=True):
             if panel.has_data():
                 panel.set_title(f"τ = {level:g}", fontsize=8, color=canvas.MUTED, pad=3)
-        caption = [shorten(case, 32), name.removeprefix("beta_") if len(terms) > 1 else ""]
+        caption = [shorten(case, 32), _meaning(model[name]) if len(terms) > 1 else ""]
         canvas.row_title(axes[0], " · ".join(filter(None, caption)))
-    text = (
-        f"β: {model[f'beta_{terms[0]}'].attrs.get('long_name', terms[0])}"
-        if len(terms) == 1
-        else "β: the effect of each term"
-    )
+    text = f"β: {_meaning(model[rows[0][2]])}" if len(terms) == 1 else "β surfaces"
     return sheet.finish(canvas.heading(text + lead, model), {k: v for k, v in legend.items() if "τ" not in k})
 
 
@@ -89,6 +93,16 @@ def _prepared(model: xr.Dataset) -> tuple[xr.Dataset, str]:
         model = model.expand_dims("quantile")
     canvas.require_room(int(np.prod([model.sizes[dim] for dim in looped_dims(model)])))
     return model.compute(), f", lead day {model['lead_day'].item()}" if "lead_day" in model.coords else ""
+
+
+def _meaning(surface: xr.DataArray) -> str:
+    return str(surface.attrs.get("long_name", surface.name))
+
+
+def _names_along(values: xr.DataArray, model: xr.Dataset) -> int:
+    """How many labels a variable has along an axis of its own that is named, not numbered; 0 without one."""
+    own = [dim for dim in values.dims if dim not in looped_dims(model)]
+    return max((values.sizes[dim] for dim in own if values[dim].dtype.kind not in "iuf"), default=0)
 
 
 def _spread(count: int, most: int) -> list[int]:
@@ -168,7 +182,9 @@ def criterion(model: xr.Dataset, *, ax: Any = None) -> Figure:
     shown = _spread(values.sizes["quantile"], 3) if "quantile" in values.dims else [0]
     if len(cases) > 6 and "quantile" in values.dims:
         shown = [int(np.abs(values["quantile"].values - 0.5).argmin())]
-    sheet = Canvas(len(cases) * len(shown), ax, (3.7, 2.8), columns=len(shown) if len(shown) > 1 else None)
+    names = _names_along(values, model)
+    size = (4.2, 1 + 0.2 * names) if names else (3.7, 2.8)
+    sheet = Canvas(len(cases) * len(shown), ax, size, columns=len(shown) if len(shown) > 1 else None)
     panels = iter(sheet.axes)
     legend: dict[str, Artist] = {}
     for case, selection in cases:
@@ -177,13 +193,29 @@ def criterion(model: xr.Dataset, *, ax: Any = None) -> Figure:
             level = f"τ = {table['quantile'].item():g}" if "quantile" in table.coords else ""
             canvas.title(axes, " · ".join(filter(None, [shorten(case, 24), level])))
             if np.isfinite(table).any():
-                legend["least"] = _candidates(axes, table.transpose(*grid))
+                legend["least"] = (_named_candidates if names else _candidates)(axes, table.transpose(*grid))
             else:
                 canvas.note(axes, _why_empty(model.isel(selection)))
-    if grid:
+    if names:
+        sheet.label("criterion (lower is better)")
+    else:
         sheet.label(*(canvas.axis_label(values[dim]) for dim in grid[::-1][:2]))
     text = f"Criterion: {values.attrs.get('long_name', 'lower is better')}{lead}"
     return sheet.finish(canvas.heading(text, model), legend)
+
+
+def _named_candidates(ax: Axes, ratios: xr.DataArray) -> Artist:
+    """Each candidate's loss over that of the settings that it would replace."""
+    places = np.arange(ratios.size)
+    ax.axvline(1, color=canvas.INK, linewidth=1)
+    ax.hlines(places, 1, ratios.values, color=canvas.WATER)
+    ax.plot(ratios.values, places, "o", color=canvas.WATER, markersize=5)
+    ax.set_yticks(places, [shorten(str(name), 32) for name in ratios[ratios.dims[0]].values], parse_math=False)
+    ax.set_ylim(ratios.size - 0.5, -0.5)
+    ax.ticklabel_format(axis="x", useOffset=False)
+    ax.locator_params(axis="x", nbins=4)
+    least = int(np.nanargmin(ratios.values))
+    return ax.plot(ratios.values[least], least, "*", color=canvas.WARNING, markersize=12)[0]
 
 
 def _candidates(ax: Axes, table: xr.DataArray) -> Artist:
@@ -198,7 +230,7 @@ def _candidates(ax: Axes, table: xr.DataArray) -> Artist:
     ax.grid(False)
     ax.set_yticks([])
     for axis, dim in zip((ax.xaxis, ax.yaxis), table.dims[::-1], strict=False):
-        names = [name if isinstance(name, str) else canvas.number(name, 2) for name in table[dim].values.tolist()]
+        names = [canvas.number(value, 2) for value in table[dim].values]
         ticked = _spread(len(names), 7)
         axis.set_ticks(ticked, [names[place] for place in ticked], parse_math=False)
     row, column = np.unravel_index(values.argmin(), values.shape)
