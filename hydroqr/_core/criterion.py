@@ -51,7 +51,7 @@ class Criterion:
         size = basis.shape[1]
         spare = len(totals) - size
         if spare >= size:
-            noise = float(((totals - basis @ (totals @ basis)) ** 2).sum()) / spare
+            noise = _CAUTION * float(((totals - basis @ (totals @ basis)) ** 2).sum()) / spare
             block = self._scatter[:size, :size]
             block += max(noise - float(block.trace()) / size, 0) * np.eye(size)
 
