@@ -169,10 +169,12 @@ def test_the_river_forecasters_named_axes(ds):
 
 def test_scores_of_several_methods_share_a_plot(ds, hindcast):
     persistence = ds.pflqr.backtest("discharge", start=ds.day[120], method="persistence", quantiles=LEVELS)
-    scores = xr.concat([one.pflqr.score(ds) for one in (hindcast, persistence)], "method")
+    scores = xr.concat([one.pflqr.score(ds) for one in (hindcast, persistence)], "model")
+    assert scores.sel(model="persistence").skill.dims == ("gauge",)
     figure = scores.pflqr.plot()
-    assert all(has_line(figure.axes[0], x=skill) for skill in scores.skill.transpose("method", "gauge"))
+    assert all(has_line(figure.axes[0], x=skill) for skill in scores.skill.transpose("model", "gauge"))
     assert legend_of(figure) == ["pflqr", "persistence", "no skill"]
+    assert legend_of(scores.rename(model="method").pflqr.plot()) == legend_of(figure)
     by_lead = hindcast.pflqr.score(ds, by="lead_hour")
     assert has_line(by_lead.pflqr.plot().axes[1], by_lead.lead_hour, by_lead.coverage[1])
     assert has_line(by_lead.pflqr.plot(kind="reliability").axes[0], LEVELS, scores.share_below[0, 0])

@@ -5,6 +5,7 @@ import xarray as xr
 
 from hydroqr._core.scores import rrispee
 from hydroqr._engine.model_parts import term_names
+from hydroqr._engine.score import MODEL
 
 
 def score_model(model: xr.Dataset, truth: object) -> xr.Dataset:
@@ -27,7 +28,7 @@ def score_model(model: xr.Dataset, truth: object) -> xr.Dataset:
             "rrispee_alpha": _error(model["alpha"], truth["alpha"], [hour_dim], "α"),
             "rrispee_beta": _error(model["beta_X"], truth["beta"], [hour_dim, str(point_dim)], "β"),
         },
-        {"method": model.attrs["method"]},
+        {MODEL: model.attrs["method"]},
     )
 
 

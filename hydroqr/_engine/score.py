@@ -15,6 +15,8 @@ from hydroqr._engine.reference import lead_hours, persistence, steps_ahead
 from hydroqr._engine.resolve import listed
 
 LEAD_HOUR, FLOW = "lead_hour", "flow"
+MODEL = "model"
+"""The coordinate that names the method. xarray takes ``.sel(method=...)`` for its own option, and selects nothing."""
 HIGH_FLOW = 0.9
 _AS_RESPONSE = ""
 _SCORES = {
@@ -230,8 +232,8 @@ def _labelled(packed: xr.DataArray, forecast: Forecast, scorer: _Scorer, splits:
     result = result.assign_coords({name: c.variable for name, c in coords.items() if set(c.dims) <= set(result.dims)})
     nominal = round(float(np.ptp(scorer.levels)), 12) or np.nan
     result.coords["nominal_coverage"] = ((), nominal, {"long_name": "coverage that the outermost quantiles claim"})
-    if "method" in forecast.attrs and "method" not in result.coords and "method" not in result.dims:
-        result.coords["method"] = str(forecast.attrs["method"])
+    if "method" in forecast.attrs and not {MODEL, "method"} & {*result.coords, *result.dims}:
+        result.coords[MODEL] = str(forecast.attrs["method"])
     if scorer.high_flow:
         meaning = f"high: days whose observed peak is among the top {100 * (1 - scorer.high_flow):.3g}%"
         result.coords[FLOW] = (FLOW, ["ordinary", "high"], {"long_name": meaning})

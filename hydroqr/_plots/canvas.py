@@ -136,7 +136,7 @@ def facets(obj: xr.DataArray | xr.Dataset, dims: Sequence[Hashable]) -> Iterator
 
 
 def _facet_name(dim: Hashable, label: Any) -> str:
-    return str(label) if dim in ("gauge", "method") else f"{str(dim).replace('_', ' ')} {label}"
+    return str(label) if dim in ("gauge", "model", "method") else f"{str(dim).replace('_', ' ')} {label}"
 
 
 def pick(obj: xr.DataArray, selection: Selection) -> xr.DataArray:

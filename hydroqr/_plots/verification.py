@@ -10,12 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from hydroqr._engine.score import FLOW, LEAD_HOUR
+from hydroqr._engine.score import FLOW, LEAD_HOUR, MODEL
 from hydroqr._engine.summary import shorten
 from hydroqr._plots import canvas
 from hydroqr._plots.canvas import Canvas
 
-_SERIES_DIMS = ("method", FLOW)
+_RIVAL_DIMS = (MODEL, "method")
+_SERIES_DIMS = (*_RIVAL_DIMS, FLOW)
 _FLOW_STYLES = {"ordinary": ("ordinary days", canvas.WATER), "high": ("high-flow days", canvas.WARNING)}
 _WORST_SKILL_SHOWN = -1.0
 _CLAIM: dict[str, Any] = {"color": canvas.INK, "linewidth": 1, "linestyle": (0, (4, 3)), "zorder": 1.9}
@@ -148,10 +149,11 @@ def _mark_off_scale(ax: Axes, x: np.ndarray | None, y: np.ndarray | None, colour
 def _series(obj: Any) -> Iterator[tuple[str, Any, dict[str, Any]]]:
     """The name, values and style of each method and class of flow."""
     dims = [dim for dim in _SERIES_DIMS if dim in obj.dims]
-    for places in np.ndindex(*(obj.sizes[dim] for dim in dims)):
+    rivals = [dim for dim in dims if dim != FLOW]
+    for count, places in enumerate(np.ndindex(*(obj.sizes[dim] for dim in dims))):
         selection = dict(zip(dims, places, strict=True))
-        one, order = obj.isel(selection), selection.get("method", 0)
-        name = str(one["method"].values) if "method" in one.coords else "forecast"
+        one, order = obj.isel(selection), count // obj.sizes.get(FLOW, 1)
+        name = ", ".join(str(one[dim].values) for dim in rivals or _RIVAL_DIMS if dim in one.coords) or "forecast"
         style = {
             "color": canvas.SERIES[order % len(canvas.SERIES)],
             "marker": canvas.MARKERS[order % len(canvas.MARKERS)],
@@ -159,7 +161,7 @@ def _series(obj: Any) -> Iterator[tuple[str, Any, dict[str, Any]]]:
         if FLOW in one.coords:
             flow = str(one[FLOW].values)
             days, colour = _FLOW_STYLES.get(flow, (flow, canvas.MUTED))
-            if "method" in dims:
+            if rivals:
                 name, style["fillstyle"] = f"{name}, {days}", "none" if flow == "high" else "full"
             else:
                 name, style["color"] = days, colour
