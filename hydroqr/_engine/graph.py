@@ -22,8 +22,9 @@ __all__ = ["OK", "STATUS_DTYPE", "Output", "each_case", "run_cases", "stays_lazy
 SPREAD_BELOW = 8
 """With fewer cases than this, each is spread over many tasks. With more, cases alone keep the workers busy."""
 BLOCKS_PER_SLOT = 16
-READ_BYTES = 64 * 2**20
-THREADS_GAIN_FROM = 30_000
+READ_BYTES = 32 * 2**20
+HOLD_THE_GIL = ("persistence", "paper")
+THREADS_GAIN_FROM = 50_000
 """Values in a record. Below this, NumPy's calls are so short that threads lose more by waiting for the GIL."""
 
 
@@ -164,8 +165,10 @@ class _Batch:
 
 def _threads_gain(network: Network) -> bool:
     spec = network.reader.spec
-    values = network.calendar.rows.n_days * spec.response.points
-    return spec.options.method != "persistence" and values >= THREADS_GAIN_FROM
+    if spec.options.method in HOLD_THE_GIL:
+        return False
+    # The river forecaster trains on many moments of each day, so even a short record makes large arrays.
+    return spec.history or network.calendar.rows.n_days * spec.response.points >= THREADS_GAIN_FROM
 
 
 def _bytes_per_case(arrays: Sequence[Any]) -> int:

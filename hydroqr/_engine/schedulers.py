@@ -15,7 +15,7 @@ from hydroqr._engine.tasks import Key, Piece
 from hydroqr._engine.threads import one_blas_thread
 from hydroqr._engine.work import Block
 
-WAVE_BYTES_PER_SLOT = 64 * 2**20
+WAVE_BYTES_PER_SLOT = 32 * 2**20
 PIECES_PER_SLOT = 4
 
 Deliver = Callable[[range, Block], None]
@@ -109,6 +109,7 @@ def _waves(pieces: Iterable[Piece], slots: int) -> Iterator[list[Piece]]:
         nbytes += piece.nbytes
         if nbytes >= slots * WAVE_BYTES_PER_SLOT and len(wave) >= slots * PIECES_PER_SLOT:
             yield wave
-            wave, nbytes = [], 0
+            wave.clear()
+            nbytes = 0
     if wave:
         yield wave

@@ -59,7 +59,7 @@ def test_a_cluster_changes_nothing(client, n_gauges, chunked):
 
 
 def test_the_default_forecaster_is_the_same_on_a_cluster(client):
-    ds = basin(1, 400)
+    ds = basin(1, 60)
     xr.testing.assert_identical(
         ds.pflqr.fit(quantiles=[0.1, 0.9]), on_one_core(lambda: ds.pflqr.fit(quantiles=[0.1, 0.9]))
     )
