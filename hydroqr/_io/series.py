@@ -38,12 +38,15 @@ def to_series(curves: Curves) -> Curves:
     """
     if not isinstance(curves, xr.Dataset | xr.DataArray):
         raise TypeError(f"to_series takes a Dataset or DataArray of curves, not a {type(curves).__name__}.")
-    if isinstance(curves, xr.DataArray):
-        series = to_series(curves.to_dataset(name="__curves__"))["__curves__"]
-        series.name = curves.name
-        return series
+    if isinstance(curves, xr.Dataset):
+        return _series(curves)
+    series = _series(curves.to_dataset(name="__curves__"))["__curves__"]
+    series.name = curves.name
+    return series
 
-    ds: xr.Dataset = curves.drop_vars("time", errors="ignore")
+
+def _series(curves: xr.Dataset) -> xr.Dataset:
+    ds = curves.drop_vars("time", errors="ignore")
     ds = ds.expand_dims([name for name in ("day", "hour") if name in ds.coords and name not in ds.dims])
     if not {"day", "hour"} <= {*ds.dims} & {*ds.coords} or ds["day"].dtype.kind != "M":
         raise ValueError(

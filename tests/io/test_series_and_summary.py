@@ -81,3 +81,14 @@ def test_the_synthetic_basin():
     assert flow[:, -14:].notnull().all()
     upper, middle = (pd.Series(flow[i].values.ravel()).diff() for i in (0, 1))
     assert max(range(-12, 13), key=lambda lag: middle.corr(upper.shift(lag))) > 0
+
+
+def test_quarter_hours_reach_the_forecast_and_come_back():
+    times = pd.date_range("2021-01-01 09:00", periods=96 * 60, freq="15min")
+    cycle = pd.Series(10 + np.sin(2 * np.pi * np.arange(times.size) / 96), times, name="flow")
+    noise = np.random.default_rng(0).normal(0, 0.01, times.size)
+    curves = hydroqr.to_curves(cycle + noise, step="15min", day_start=9)
+    model = curves.pflqr.fit("flow", hydroqr.Lag("flow"), quantiles=[0.5], penalty=(1e-3, 1e-3))
+    forecast = hydroqr.to_series(model.pflqr.forecast(curves))["flow"].squeeze()
+    assert list(forecast.indexes["time"]) == list(times[-96:] + pd.Timedelta(days=1))
+    np.testing.assert_allclose(forecast, cycle[-96:], atol=0.05)
