@@ -180,8 +180,9 @@ class Penalized(LinearMethod):
         if self._searches and (pilot := state.pilots[level]) is not None:
             columns = state.columns[level * len(seconds) : (level + 1) * len(seconds)]
             table = np.array([[value for value, _ in fits] for fits in columns]).T
-            # Of candidates that the rough fits cannot tell apart, the smoothest.
-            row, column = np.argwhere(table <= table.min() * (1 + SEARCH_TOLERANCE))[-1]
+            # Candidates that the rough fits cannot tell apart tie, so that rounding error does not choose.
+            table[table <= table.min() * (1 + SEARCH_TOLERANCE)] = table.min()
+            row, column = divmod(int(table.argmin()), len(seconds))
             lambdas = self._candidate(state, pilot.choice, firsts[row], seconds[column])
             return lambdas, pilot.choice.gamma, columns[column][row][1], table
         lambdas = self._given_lambdas(state, firsts[0], seconds[0])
