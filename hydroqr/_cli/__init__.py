@@ -1,5 +1,6 @@
 """The ``hydroqr`` command."""
 
+import os
 import sys
 from collections.abc import Sequence
 
@@ -18,7 +19,13 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         with plain_warnings():
-            return int(args.run(args))
+            code = int(args.run(args))
+        sys.stdout.flush()
+        return code
+    except BrokenPipeError:
+        # The summary's reader has left, as `head` does. Python would try to flush to it once more.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return int(Exit.BROKEN_PIPE)
     except KeyboardInterrupt:
         return complain("interrupted. Run the same command to go on from here.", Exit.INTERRUPTED)
     except (ValueError, ImportError, FileNotFoundError) as error:

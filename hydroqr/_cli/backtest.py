@@ -27,14 +27,14 @@ def run(args: argparse.Namespace) -> int:
 
         failures = batch.checkpoints.failures
         with one_reader():
-            summary.print_outcome("Backtested", hindcast, failures)
-            _print_scores(hindcast, ds)
-            summary.print_named("Backtested with a warning", summary.remarks(hindcast, failures))
-            summary.print_named("Failed", summary.failed_gauges(hindcast, failures))
             if report:
                 from hydroqr._plots.report import write_report  # matplotlib is slow to import.
 
                 report.write(partial(write_report, hindcast, ds))
+            summary.print_outcome("Backtested", hindcast, failures)
+            _print_scores(hindcast, ds)
+            summary.print_named("Backtested with a warning", summary.remarks(hindcast, failures))
+            summary.print_named("Failed", summary.failed_gauges(hindcast, failures))
     batch.print_ending(*([args.report] if report else []))
     return Exit.PARTIAL_FAILURE if any(failures) else Exit.SUCCESS
 

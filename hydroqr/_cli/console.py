@@ -22,6 +22,7 @@ class Exit(IntEnum):
     BAD_INPUT = 2
     PARTIAL_FAILURE = 3
     INTERRUPTED = 130
+    BROKEN_PIPE = 141
 
 
 class RunError(Exception):

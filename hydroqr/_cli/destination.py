@@ -63,10 +63,15 @@ class Destination:
             draft.unlink(missing_ok=True)
 
     def _refuse_inputs(self, inputs: Iterable[Path]) -> None:
-        places = [place for place in (self._target, *self._target.parents) if place.exists()]
-        for source in inputs:
-            if source.exists() and any(map(source.samefile, places)):
+        folders = [folder for folder in self._target.parents if folder.exists()]
+        for source in filter(Path.exists, inputs):
+            if self._target.exists() and source.samefile(self._target):
                 raise ValueError(f"Writing {self.path} would overwrite the input {source}. Choose another name.")
+            if source.is_dir() and any(map(source.samefile, folders)):
+                raise ValueError(
+                    f"{self.path} would lie inside the input folder '{source}'. For a Zarr store, write elsewhere; "
+                    f"for a folder of files, give a glob such as '{source}/*.csv'."
+                )
 
     def _cannot_write(self, error: Exception) -> str:
         return (

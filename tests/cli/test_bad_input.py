@@ -76,7 +76,7 @@ CASES = {
     "fit gauges.nc -o hard.nc": "would overwrite the input",
     "fit gaug*.nc -o folder.nc/../gauges.nc": "would overwrite the input",
     "fit ours --catalog rivers.yaml -o gauges.nc": "would overwrite the input",
-    "fit folder.nc -o folder.nc/model.nc": "would overwrite the input",
+    "fit folder.nc -o folder.nc/model.nc": "inside the input folder",
     "forecast gauges.nc --model saved.nc -o saved.nc": "would overwrite the input",
     "forecast gauges.nc --upstream links.csv -o links.csv": "would overwrite the input",
     "backtest gauges.nc -o out.nc --report gauges.nc": "would overwrite the input",
