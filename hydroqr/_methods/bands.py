@@ -8,6 +8,7 @@ from hydroqr._methods.base import Field, Fitted, Method
 from hydroqr._terms.record import Record
 
 BANDS = ("pointwise", "curve")
+NONNEGATIVE = Field((), "whether forecasts stop at zero, as the record does", dtype=bool)
 
 
 def check_band(method: Method, band: str) -> None:
@@ -33,6 +34,10 @@ def issue(method: Method, fitted: Fitted, record: Record, origins: Ints, band: s
 
 def ordered(forecast: Floats, floor: float) -> Floats:
     return np.maximum(np.sort(forecast, axis=0), floor)
+
+
+def sign_of(record: Record) -> Fitted:
+    return {"nonnegative": not (record.response < 0).any()}
 
 
 def floor_of(fitted: Fitted) -> float:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hydroqr._core.types import FitError, Floats, Ints
+from hydroqr._methods.bands import NONNEGATIVE, sign_of
 from hydroqr._methods.base import Field, Fitted, Method, Stage
 from hydroqr._methods.linear import MIN_DAYS, require_days
 from hydroqr._methods.spec import Spec
@@ -34,7 +35,7 @@ class Persistence(Method):
         units = (self.spec.response.units,)
         return {
             "alpha": Field(("quantile", "hour"), "change from the last reading of the day before", units),
-            "nonnegative": Field((), "whether forecasts stop at zero, as the record does", dtype=bool),
+            "nonnegative": NONNEGATIVE,
         } | super().fields()
 
     def prepare(self, record: Record, previous: Fitted | None) -> Record:
@@ -64,7 +65,7 @@ class Persistence(Method):
         by_hour = np.nanquantile(errors[:, seen], self.quantiles, axis=0)
         return {
             "alpha": np.array([np.interp(self.grid, self.grid[seen], level) for level in by_hour]),
-            "nonnegative": not (record.response < 0).any(),
+            **sign_of(record),
             "converged": np.ones(len(self.quantiles), dtype=bool),
             "iterations": np.zeros(len(self.quantiles), dtype=int),
             "days_used": int(usable.sum()),

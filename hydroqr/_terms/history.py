@@ -141,6 +141,16 @@ class Past:
         moods = {"activity": activity, "level": level, "flood": state["above_7_day_low"]}
         state |= {f"{move}*{mood}": moves[move] * moods[mood] for move in moves for mood in moods}
         state |= {f"day_trend*{mood}": day_trend * moods[mood] for mood in ("activity", "level")}
+        state |= {
+            "activity^2": activity**2,
+            "activity*level": activity * level,
+            "level^2": level**2,
+            "bend_size*activity": np.abs(bend) * activity,
+            "bend*heading*activity": bend * heading * activity,
+        }
+        settings = {"activity^2": activity**2, "trend": np.tanh(trend), "day_trend": np.tanh(2 * day_trend)}
+        state |= {f"{move}*{name}": moves[move] * settings[name] for move in ("rise", "fall") for name in settings}
+        state |= {f"rise*{name}": moves["rise"] * state[name] for name in ("season_sin", "season_cos")}
         # The first stir of a quiet river says more than its size: rain has begun.
         stirs = {"slope": slope, "trend": trend, "bend": bend}
         state |= {f"{name}_onset": 2 * np.sqrt(stir.clip(min=0) * calm) for name, stir in stirs.items()}

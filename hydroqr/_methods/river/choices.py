@@ -13,6 +13,8 @@ from hydroqr._methods.river.training import ROUGHNESS, Settings
 from hydroqr._methods.spec import Spec
 
 USUAL_POWER = 0.25
+DROPPED = 1e6
+"""A shrinkage that leaves nothing of a term."""
 EVIDENCE = 1.0
 """The standard errors by which a candidate must win. Flood losses are so uneven that a bare win is often luck."""
 
@@ -43,9 +45,9 @@ def usual_settings(spec: Spec) -> Settings:
 
 def candidates(spec: Spec) -> list[Candidate]:
     found = [Candidate("power", 0.6), Candidate("power", 1.0)]
-    found += [Candidate("shrinkage", 0.2), Candidate("shrinkage", 5.0), Candidate("shrinkage:state", 20.0)]
+    found += [Candidate("shrinkage", 0.25), Candidate("shrinkage", 4.0), Candidate("shrinkage:state", 10.0)]
     found += [Candidate("day_end_weight", 100.0)]
-    found += [Candidate(f"shrinkage:{term.name}", factor) for term in spec.terms for factor in (0.1, 10.0, 1e6)]
+    found += [Candidate(f"shrinkage:{term.name}", factor) for term in spec.terms for factor in (0.1, 10.0, DROPPED)]
     return found + [Candidate("lambdas", pair) for pair in _lambda_pairs(spec)[1:]]
 
 
@@ -57,11 +59,18 @@ def choose(usual: Settings, tried: Sequence[Candidate], gains: Sequence[Floats],
     """``gains`` holds, for each candidate, the loss that it saved in each held-out block of days."""
     best: dict[str, tuple[float, Candidate]] = {}
     for candidate, gain in zip(tried, gains, strict=True):
-        # The burden of proof is on a driver: shrinking it needs only a bare win.
-        doubted = candidate.subject.partition(":")[2] in terms and float(np.asarray(candidate.value)) > 1
-        margin = gain.sum() - (0 if doubted else EVIDENCE) * gain.std() * len(gain) ** 0.5
+        margin = gain.sum() - _evidence(candidate, terms) * gain.std() * len(gain) ** 0.5
         if margin > best.get(candidate.subject, (0.0,))[0]:
             best[candidate.subject] = margin, candidate
     for _, candidate in best.values():
         usual = candidate.applied(usual)
     return usual
+
+
+def _evidence(candidate: Candidate, terms: Sequence[str]) -> float:
+    if candidate.subject == "day_end_weight":
+        # It gives up most of the moments, and with them the quality of forecasts from other hours.
+        return 3 * EVIDENCE
+    # The burden of proof is on a driver: shrinking it needs only a bare win.
+    doubted = candidate.subject.partition(":")[2] in terms and float(np.asarray(candidate.value)) > 1
+    return 0.0 if doubted else EVIDENCE

@@ -167,16 +167,16 @@ class Layout:
         coefficients = np.concatenate(parts, axis=1) @ np.linalg.pinv(self.basis).T
         return coefficients.reshape(len(coefficients), -1)
 
-    def change(self, fitted: Fitted, values: Mapping[str, Floats], terms: Iterable[str]) -> Floats:
-        """(quantile, origin, hour): the change from the last reading, over the pace."""
+    def flows(self, fitted: Fitted, past: Past, values: Mapping[str, Floats], floor: float) -> Floats:
+        """(quantile, origin, hour), in the river's own units."""
         total = np.zeros(())
-        for block in self.blocks(terms):
+        for block in self.blocks(past.record.terms):
             own, surface = values[block.name], _surface(fitted, block)
             if block.hourly:
                 total = total + (own.transpose(1, 0, 2) @ surface.transpose(1, 2, 0)).transpose(2, 1, 0)
             else:
                 total = total + own @ surface.transpose(0, 2, 1)
-        return total
+        return np.maximum(past.scales.transform.inverse(past.last[:, None] + total * past.pace[:, None]), floor)
 
     @property
     def _hourly_gain(self) -> Floats:

@@ -31,7 +31,8 @@ GOLDEN_RATIO = (5**0.5 - 1) / 2
 class Origins:
     usable: Ints
     """Every moment with its inputs and something to predict."""
-    days_used: int
+    days: Ints
+    """The days that they predict."""
     days_dropped: int
 
 
@@ -50,9 +51,9 @@ def usable_origins(spec: Spec, record: Record, lead_day: int) -> Origins:
     usable = wanted[has_inputs(spec, record, wanted, lead_day)]
     days_wanted = targets.any(axis=1)
     days_reached = np.isin(np.arange(record.n_days), usable // points + lead_day - 1)
-    used, dropped = int((days_wanted & days_reached).sum()), int((days_wanted & ~days_reached).sum())
-    require_days(used, dropped, MIN_DAYS)
-    return Origins(usable, used, dropped)
+    days, dropped = np.flatnonzero(days_wanted & days_reached), int((days_wanted & ~days_reached).sum())
+    require_days(len(days), dropped, MIN_DAYS)
+    return Origins(usable, days, dropped)
 
 
 def draw(spec: Spec, record: Record, origins: Origins, scaling: Scaling, lead_day: int) -> tuple[Ints, Floats]:
@@ -60,7 +61,7 @@ def draw(spec: Spec, record: Record, origins: Origins, scaling: Scaling, lead_da
     usable, points = origins.usable, record.points
     priority = _stakes(record, usable, scaling) ** STAKE_POWER * _driver_stir(spec, record, usable, scaling, lead_day)
     priority *= np.where(usable % points == 0, max(DAY_END_SHARE * points, 1), 1)
-    wanted = min(MOST_ORIGINS, ORIGINS_PER_DAY * origins.days_used)
+    wanted = min(MOST_ORIGINS, ORIGINS_PER_DAY * len(origins.days))
     chance = np.minimum(priority * (wanted / priority.sum()), 1)
     # An even sequence tied to the date: a refit draws much the same moments, and no seed is needed.
     drawn = (usable + record.first_day * points) * GOLDEN_RATIO % 1 < chance

@@ -10,14 +10,15 @@ from hydroqr._core.concurrent import ConcurrentProblem
 from hydroqr._core.losses import check_loss
 from hydroqr._core.quasi_newton import approach
 from hydroqr._core.solver import Solution, solve
-from hydroqr._core.types import Floats, Ints
+from hydroqr._core.types import Bools, Floats, Ints
 from hydroqr._methods.river.layout import Layout
 from hydroqr._methods.river.origins import STAKE_POWER
 from hydroqr._methods.river.scaling import Scaling
 from hydroqr._terms.record import Record
 from hydroqr._terms.windows import HOURS_PER_DAY, target_curves, windows
 
-RIDGE = 2.0
+RIDGES = {"history": 2.0, "state": 4.0, "cycle": 0.8}
+DRIVER_RIDGE = 8.0
 INTERCEPT_RIDGE = 1e-3
 ROUGHNESS = 100.0
 GAMMA = 0.02
@@ -34,7 +35,7 @@ class Settings:
     shrinkage: Mapping[str, float]
     """For each group of features, a multiple of the usual ridge."""
     lambdas: tuple[float, float] = (ROUGHNESS, ROUGHNESS)
-    day_end_weight: float = 1.0
+    day_end_weight: float = 4.0
     """How much more the ends of days count than other moments."""
 
 
@@ -80,7 +81,7 @@ class Training:
 
     def solve(self, tau: float, settings: Settings, start: Floats) -> Solution:
         return solve(
-            self.problem if settings.day_end_weight == 1 else self.problem.reweighted(self._weights(settings)),
+            self.problem.reweighted(self._weights(settings)),
             tau,
             self._penalty(tau, settings),
             gamma=self._gamma(tau),
@@ -94,9 +95,12 @@ class Training:
         return self.weights * (favour / np.average(favour, weights=self.days))[:, None]
 
     def _penalty(self, tau: float, settings: Settings) -> Floats:
-        ridges = {group: RIDGE * _centrality(tau) * factor for group, factor in settings.shrinkage.items()}
+        ease = _centrality(tau) ** 0.6
+        ridges = {
+            group: RIDGES.get(group, DRIVER_RIDGE) * ease * factor for group, factor in settings.shrinkage.items()
+        }
         automatic = self.layout.spec.options.penalty == "auto"
-        scale = _centrality(tau) * self.problem.n_points / HOURS_PER_DAY if automatic else 1.0
+        scale = ease * self.problem.n_points / HOURS_PER_DAY if automatic else 1.0
         lambdas = settings.lambdas[0] * scale, settings.lambdas[1] * scale
         return self.layout.penalty(self.scaling.drivers, ridges | {"alpha": INTERCEPT_RIDGE}, lambdas)
 
@@ -120,7 +124,7 @@ def _usual_gamma(tau: float) -> float:
     return float(GAMMA * _centrality(tau) ** 0.5)
 
 
-def per_target(by_day: Ints | Floats, points: int, origins: Ints, lead_day: int) -> Floats:
+def per_target(by_day: Ints | Bools, points: int, origins: Ints, lead_day: int) -> Floats:
     """(origin, hour): a number of each day, for the values that each origin predicts; 0 beyond the record."""
     steps = np.repeat(by_day.astype(float), points)
     return np.nan_to_num(windows(steps, origins + (lead_day - 1) * points, points))
