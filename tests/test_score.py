@@ -154,6 +154,10 @@ def test_order_and_unit_of_the_observations_do_not_matter(ds, hindcast, seed, un
     xr.testing.assert_allclose(hindcast.pflqr.score(observed), hindcast.pflqr.score(ds))
 
 
+def test_a_clock_that_is_not_stated_is_no_mismatch(ds, hindcast):
+    xr.testing.assert_identical(hindcast.pflqr.score(ds.assign_attrs(clock="not stated")), hindcast.pflqr.score(ds))
+
+
 def test_hours_may_be_time_spans(ds, hindcast):
     spans = ds.assign_coords(hour=pd.to_timedelta(ds.hour.values, "h"))
     xr.testing.assert_allclose(hindcast.pflqr.score(spans), hindcast.pflqr.score(ds))

@@ -10,6 +10,7 @@ import xarray as xr
 
 from hydroqr._core.types import Floats
 from hydroqr._engine.resolve import listed
+from hydroqr._io.clocks import NOT_STATED
 from hydroqr._io.units import conversion, magnitude_in, strip_quantity
 
 GAUGE = "gauge"
@@ -67,7 +68,7 @@ class Forecast:
                 f"The observations must be curves in xarray, not {type(observed).__name__}. "
                 "Make them with hydroqr.to_curves or hydroqr.open_gauges."
             )
-        clocks = self.attrs.get("clock"), observed.attrs.get("clock")
+        clocks = stated_clock(self), stated_clock(observed)
         if all(clocks) and clocks[0] != clocks[1]:
             raise ValueError(
                 f"The forecast is on the clock {clocks[0]!r} and the observations on {clocks[1]!r}, "
@@ -156,6 +157,11 @@ class Forecast:
                     "Select the same gauges from both with .sel(gauge=...)."
                 )
         return other.reset_coords(drop=True)
+
+
+def stated_clock(source: object) -> str | None:
+    clock = getattr(source, "attrs", {}).get("clock")
+    return None if clock == NOT_STATED else clock
 
 
 def with_plain_hours(curves: xr.DataArray, hour_dim: Hashable) -> xr.DataArray:

@@ -22,6 +22,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, SymmetricalLogLocator
 
 from hydroqr._core.types import Floats
+from hydroqr._engine.quantile_forecast import stated_clock
 from hydroqr._engine.summary import shorten
 
 INK, MUTED, GRID = "#1b2631", "#66727d", "#e4e8ec"
@@ -260,7 +261,7 @@ def time_axis(ax: Axes, dated: bool) -> None:
 
 
 def time_label(day_dim: str, dated: bool, *sources: Any) -> str:
-    clock = next((source.attrs["clock"] for source in sources if "clock" in getattr(source, "attrs", {})), None)
+    clock = next(filter(None, map(stated_clock, sources)), None)
     return day_dim if not dated else f"time ({clock})" if clock else "time"
 
 

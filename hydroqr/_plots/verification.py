@@ -71,7 +71,7 @@ def _against_target(scores: xr.Dataset, name: str, ax: Any) -> Figure:
 
     rows = None if along else next((dim for dim in ("gauge", *values.dims) if _may_be_rows(values, dim)), None)
     facets = list(canvas.facets(values, [dim for dim in values.dims if dim not in (along, rows, *_SERIES_DIMS)]))
-    size = (3.4, 2.4) if along else (6.5, 0.5 + 0.24 * values.sizes.get(rows, 1))
+    size = (3.4, 2.4) if along else (6.5, 0.5 + 0.24 * max(values.sizes.get(rows, 1), 4))
     sheet = Canvas(len(facets), ax, size, columns=None if along else 2, tight=not along)
     legend: dict[str, Artist] = {}
     for axes, (title, selection) in zip(sheet.axes, facets, strict=True):
