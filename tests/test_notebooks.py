@@ -1,0 +1,64 @@
+"""Each notebook runs from top to bottom, on the real rivers where they are at hand and else on the synthetic basin."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pooch
+import pytest
+
+nbclient = pytest.importorskip("nbclient")
+nbformat = pytest.importorskip("nbformat")
+
+NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
+FALLBACK = "Using the synthetic basin"
+NO_DOWNLOADS = """
+import pooch
+
+def refuse(url, *args, **kwargs):
+    raise OSError("tests download nothing")
+
+pooch.retrieve = refuse
+"""
+every_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+
+
+def run(path, folder, monkeypatch):
+    """What the notebook printed. Its only real rivers are the files in `folder`."""
+    monkeypatch.setenv("HYDROQR_DATA_DIR", str(folder))
+    monkeypatch.setenv("IPYTHONDIR", str(folder / "ipython"))
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    notebook = nbformat.read(path, as_version=4)
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(NO_DOWNLOADS))
+    nbclient.NotebookClient(notebook, timeout=600, resources={"metadata": {"path": str(folder)}}).execute()
+
+    for cell in notebook.cells:
+        if ".pflqr.plot(" in cell.source and cell.cell_type == "code":
+            assert sum("image/png" in output.get("data", {}) for output in cell.outputs) == 1, cell.source
+    return "".join(output.get("text", "") for cell in notebook.cells for output in cell.get("outputs", []))
+
+
+def test_notebooks_are_stored_without_outputs():
+    assert len(NOTEBOOKS) == 4
+    for path in NOTEBOOKS:
+        assert not any(cell.get("outputs") for cell in nbformat.read(path, as_version=4).cells), path.name
+
+
+@every_notebook
+def test_notebook_runs(path, tmp_path, monkeypatch):
+    originals = Path(os.environ.get("HYDROQR_TEST_DATA") or tmp_path) / "originals"
+    for original in originals.glob("*"):
+        shutil.copyfile(original, tmp_path / original.name)
+    assert (FALLBACK in run(path, tmp_path, monkeypatch)) != originals.is_dir()
+
+
+@every_notebook
+def test_notebook_says_when_it_uses_the_synthetic_basin(path, tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("HYDROQR_DATA_DIR", str(tmp_path))
+    monkeypatch.setattr(pooch, "retrieve", pooch.retrieve)  # So that the refusal ends with this test.
+    exec(NO_DOWNLOADS, {})
+    cells = [cell.source for cell in nbformat.read(path, as_version=4).cells if "open_sample(" in cell.source]
+    names = {}
+    for source in cells:
+        exec(source, names)
+    assert capsys.readouterr().out.count(FALLBACK) == len(cells) > 0
