@@ -110,7 +110,9 @@ class Accessor:
         ds = as_dataset(self._obj, y)
         return fit(ds, *resolve(ds, y, x, options))
 
-    def predict(self, ds: Curves, *, band: Band = "pointwise", issue_hour: float | None = None) -> xr.Dataset:
+    def predict(
+        self, ds: Curves, *, band: Band = "pointwise", adapt: Auto | bool = "auto", issue_hour: float | None = None
+    ) -> xr.Dataset:
         """Predict every day of ``ds`` with this model, each from what came before it.
 
         Parameters
@@ -119,6 +121,9 @@ class Accessor:
             Curves on the model's grid, in any units that convert to the model's.
         band
             "curve" widens each pair of levels until whole days fall inside it at the stated rate.
+        adapt
+            Steer a calibrated model's quantiles by its misses on the days of ``ds`` since its training ended,
+            so that it stays calibrated as it ages. "auto" does so wherever it can.
         issue_hour
             Issue each forecast after the reading with this hour label, not at the end of the day.
 
@@ -136,9 +141,11 @@ class Accessor:
         >>> model.pflqr.predict(ds).discharge.dims
         ('quantile', 'day', 'hour')
         """
-        return predict(as_dataset(self._obj), self._curves(ds), band=band, issue_hour=issue_hour)
+        return predict(as_dataset(self._obj), self._curves(ds), band=band, adapt=adapt, issue_hour=issue_hour)
 
-    def forecast(self, ds: Curves, *, band: Band = "pointwise", issue_time: Any = None) -> xr.Dataset:
+    def forecast(
+        self, ds: Curves, *, band: Band = "pointwise", adapt: Auto | bool = "auto", issue_time: Any = None
+    ) -> xr.Dataset:
         """Forecast what follows each gauge's latest reading in ``ds``.
 
         Parameters
@@ -147,6 +154,9 @@ class Accessor:
             Curves on the model's grid, in any units that convert to the model's.
         band
             "curve" widens each pair of levels until whole days fall inside it at the stated rate.
+        adapt
+            Steer a calibrated model's quantiles by its misses on the days of ``ds`` since its training ended,
+            so that it stays calibrated as it ages. "auto" does so wherever it can.
         issue_time
             Forecast from the readings up to this time, on the data's clock, as though no later ones existed.
 
@@ -165,7 +175,7 @@ class Accessor:
         >>> tomorrow.discharge.shape
         (3, 1, 24)
         """
-        return forecast(as_dataset(self._obj), self._curves(ds), band=band, issue_time=issue_time)
+        return forecast(as_dataset(self._obj), self._curves(ds), band=band, adapt=adapt, issue_time=issue_time)
 
     def backtest(
         self,

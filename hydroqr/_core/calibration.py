@@ -9,9 +9,10 @@ from hydroqr._core.types import Floats, Ints
 
 POOLED_SHARE = 1 / 12
 """Each lead borrows the errors of leads within this share of a day: two hours to each side."""
-ADAPTATION_RATE = 0.01
+ADAPTATION_RATE = 0.03
 """How far one miss moves a quantile, as a share of the outermost band's width."""
 ADAPTATION_LIMIT = 1.0
+_FORGETTING = 0.05
 
 
 def block_folds(days: Ints, n_folds: int) -> Ints:
@@ -75,23 +76,32 @@ def widen(forecast: Floats, levels: Floats, factor: Floats, margin: Floats) -> F
 
 
 def adapt_online(forecast: Floats, observed: Floats, levels: Floats, floors: Floats, *, delay: int) -> Floats:
-    """Steer each level and lead by its own past misses: quantile tracking, in units of the band's width.
+    """Steer each level and lead by its own past misses: quantile tracking, an adaptive conformal update.
 
-    Day ``d`` learns from days up to ``d - delay``, the last that are over when it is issued.
+    Day ``d`` learns from days up to ``d - delay``, the last that are over when it is issued. The correction is in
+    units of the band's recent width, so what calm days taught does not grow with a flood.
     """
-    adapted = np.empty_like(forecast)
+    adapted = np.full_like(forecast, np.nan)
     steer = np.zeros((len(levels), forecast.shape[2]))
     widths = forecast[-1] - forecast[0]
-    typical_error = np.zeros(forecast.shape[2])
+    recent_root, recent_error = np.full(forecast.shape[2], np.nan), np.zeros(forecast.shape[2])
     # A miss of an outer level is rare, and must count for more than one of the median.
     rate = ADAPTATION_RATE * (1 - 4 * levels * (1 - levels)).clip(0.1)[:, None]
     for day in range(forecast.shape[1]):
         if (past := day - delay) >= 0:
             error = observed[past] - adapted[:, past]
-            pull = np.where(error > 0, levels[:, None], 0) + np.where(error < 0, levels[:, None] - 1, 0)
-            steer = np.clip(steer + rate * pull * (widths[past] > 0), -ADAPTATION_LIMIT, ADAPTATION_LIMIT)
-            typical_error += 0.05 * np.nan_to_num(np.abs(error[0]) - typical_error)
+            # A tie, as on a dry river, is no miss on either side.
+            tie = 1e-9 * (np.abs(observed[past]) + widths[past])
+            pull = (error > tie) * levels[:, None] + (error < -tie) * (levels[:, None] - 1)
+            pull = (pull + pull.mean(axis=1, keepdims=True)) / 2
+            steer = np.clip(steer + rate * pull, -ADAPTATION_LIMIT, ADAPTATION_LIMIT)
+            recent_error += _FORGETTING * np.nan_to_num(np.abs(error[0]) - recent_error)
+        if np.isnan(widths[day]).any():
+            continue
         if len(levels) == 1:
-            widths[day] = 4 * typical_error
-        adapted[:, day] = np.maximum(np.sort(forecast[:, day] + steer * widths[day], axis=0), floors[day])
+            widths[day] = 4 * recent_error
+        root = widths[day] ** 0.25
+        recent_root = np.where(np.isnan(recent_root), root, recent_root + _FORGETTING * (root - recent_root))
+        unit = np.minimum(root, recent_root) ** 4
+        adapted[:, day] = np.maximum(np.sort(forecast[:, day] + steer * unit, axis=0), floors[day])
     return adapted

@@ -15,12 +15,12 @@ from hydroqr._engine.fit import NOT_CONVERGED
 from hydroqr._engine.graph import OK, run_cases
 from hydroqr._engine.model import KEPT_ATTRS, methods_of
 from hydroqr._engine.network import Reader, gather
-from hydroqr._engine.options import flag, is_auto, whole_number
+from hydroqr._engine.options import whole_number
 from hydroqr._engine.plans import Call
 from hydroqr._engine.predict import Schedule, daily_outputs, label_daily
 from hydroqr._engine.resolve import Links
 from hydroqr._engine.times import issue_offset
-from hydroqr._methods.bands import check_band, floor_of, issue
+from hydroqr._methods.bands import Bands, floor_of, issue
 from hydroqr._methods.base import Fitted, Method
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.record import Record
@@ -45,17 +45,14 @@ def backtest(
     issue_hour: float | None,
 ) -> xr.Dataset:
     methods = methods_of(spec)
-    check_band(methods[0], band)
-    adapt = spec.options.calibrate and band == "pointwise" if is_auto(adapt) else flag("adapt", adapt)
-    if adapt and band != "pointwise":
-        raise ValueError("adapt=True steers pointwise bands only. Leave it out for whole-curve bands.")
+    bands = Bands.of(methods[0], band, adapt, saved=False)
     network = gather(ds, spec, links, ordered=True)
     rows = _rows(network.calendar, start, end)
     schedule = Schedule(rows, issue_offset(methods[0], issue_hour), spec.response.points)
     refit_every = whole_number("refit_every", refit_every, 1)
     window = None if window is None else whole_number("window", window, 1)
 
-    plan = _Backtest(network.reader, methods, schedule, refit_every, window, adapt, band)
+    plan = _Backtest(network.reader, methods, schedule, refit_every, window, bands)
     arrays = run_cases(network, plan, daily_outputs(methods, schedule), "backtested")
     days = xr.Variable(spec.day_dim, network.calendar.labels(rows))
     described = {key: value for key, value in ds[spec.response.variable].attrs.items() if key in KEPT_ATTRS}
@@ -93,8 +90,7 @@ class _Backtest:
     schedule: Schedule
     refit_every: int
     window: int | None
-    adapt: bool
-    band: str
+    bands: Bands
 
     def __call__(self, call: Call, case: Any) -> Any:
         record = call(self.reader, case)
@@ -122,7 +118,9 @@ class _Backtest:
                 stretches.append(_Stretch(blank, -np.inf, str(error)))
                 continue
             problem = "" if np.all(fitted["converged"]) else NOT_CONVERGED
-            stretches.append(_Stretch(issue(method, fitted, record, origins, self.band), floor_of(fitted), problem))
+            stretches.append(
+                _Stretch(issue(method, fitted, record, origins, self.bands.kind), floor_of(fitted), problem)
+            )
         return stretches
 
     def _known_at(self, origin: int, method: Method, record: Record) -> Record:
@@ -139,7 +137,7 @@ class _Backtest:
         values = np.concatenate([stretch.values for stretch in stretches], axis=1)
         if np.isnan(values).all():
             raise FitError(problems[-1] if problems else "the inputs are missing on every day to forecast")
-        if self.adapt:
+        if self.bands.adapt:
             observed = target_curves(record, self.schedule.origins(method.lead_day), method.lead_day)
             floors = np.concatenate([np.full(stretch.values.shape[1], stretch.floor) for stretch in stretches])
             values = adapt_online(values, observed, method.quantiles, floors, delay=method.lead_day)

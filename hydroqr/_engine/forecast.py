@@ -12,22 +12,22 @@ import xarray as xr
 from hydroqr._core.types import FitError, Floats, Ints
 from hydroqr._engine.graph import OK, STATUS_DTYPE, Output, each_case, run_cases, stays_lazy
 from hydroqr._engine.matching import fits_of, match, model_status
-from hydroqr._engine.model import KEPT_ATTRS, open_model, shared_coords
+from hydroqr._engine.model import open_model, shared_coords
 from hydroqr._engine.network import RESPONSE, Network, Reader
 from hydroqr._engine.plans import Call, Case
 from hydroqr._engine.predict import label_forecast
 from hydroqr._engine.times import Clock, require_any_hour, steps_of, time_coords
-from hydroqr._methods.bands import check_band, issue
+from hydroqr._methods.bands import Bands
 from hydroqr._methods.base import Method
 from hydroqr._terms.windows import gap_steps
 
 STALE = "stale"
 
 
-def forecast(model: xr.Dataset, ds: xr.Dataset, *, band: str, issue_time: Any) -> xr.Dataset:
+def forecast(model: xr.Dataset, ds: xr.Dataset, *, band: str, adapt: object, issue_time: Any) -> xr.Dataset:
     opened = open_model(model)
     spec, methods = opened.spec, opened.methods
-    check_band(methods[0], band)
+    bands = Bands.of(methods[0], band, adapt)
     network = match(opened, ds, ordered=True)
     clock = Clock.of(network.calendar, spec.response)
     fixed = _fixed_origin(methods[0], network, clock, issue_time)
@@ -35,7 +35,7 @@ def forecast(model: xr.Dataset, ds: xr.Dataset, *, band: str, issue_time: Any) -
     origins = np.array([fixed]) if fixed is not None else _expected_origins(methods, network, clock, ds)
     rows = np.unique(_spans(methods, origins) // spec.response.points)
 
-    plan = _Forecast(network.reader, methods, clock, band, fixed, int(origins.max()), rows)
+    plan = _Forecast(network.reader, methods, clock, bands, fixed, int(origins.max()), rows)
     outputs = {
         "values": Output((len(spec.options.quantiles), len(rows), spec.response.points)),
         "status": Output((), STATUS_DTYPE),
@@ -50,8 +50,7 @@ def forecast(model: xr.Dataset, ds: xr.Dataset, *, band: str, issue_time: Any) -
     if clock:
         valid = xr.Variable((spec.day_dim, spec.response.dim), clock.time_of(steps_of(rows, spec.response.points)))
         coords |= time_coords(valid, xr.Variable(tuple(network.sizes), arrays["issued"]))
-    described = {key: model.attrs[f"response_{key}"] for key in KEPT_ATTRS if f"response_{key}" in model.attrs}
-    return label_forecast(spec, network, arrays, (), coords, ds, described).assign_attrs(band=band)
+    return label_forecast(spec, network, arrays, (), coords, ds, opened.described).assign_attrs(band=band)
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ class _Forecast:
     reader: Reader
     methods: Sequence[Method]
     clock: Clock | None
-    band: str
+    bands: Bands
     fixed_origin: int | None
     newest_origin: int
     rows: Ints
@@ -77,7 +76,7 @@ class _Forecast:
             )
         origins = np.array([origin])
         spans = [
-            issue(m, fitted, record, origins, self.band)[:, 0] for m, fitted in zip(self.methods, fits, strict=True)
+            self.bands.issue(m, fitted, record, origins)[:, 0] for m, fitted in zip(self.methods, fits, strict=True)
         ]
         values = np.concatenate(spans, axis=1)
         if np.isnan(values).all():

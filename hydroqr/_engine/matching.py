@@ -88,7 +88,7 @@ def _positions(dim: Hashable, available: xr.DataArray, wanted: xr.DataArray) -> 
 
 def _selected_gauges(model: OpenModel, ds: xr.Dataset) -> dict[Hashable, int]:
     """A model of one named gauge predicts that gauge alone."""
-    selected = {}
+    selected: dict[Hashable, int] = {}
     for dim, label in model.dataset.coords.items():
         if label.ndim == 0 and dim in ds.variables and (dim in ds.dims or dim == "gauge") and dim != "quantile":
             position = int(_positions(dim, ds[dim], label))

@@ -125,6 +125,12 @@ class OpenModel:
     has_lead_dim: bool
 
     @property
+    def described(self) -> dict[str, str]:
+        """The response's attributes."""
+        attrs = self.dataset.attrs
+        return {key: attrs[f"response_{key}"] for key in KEPT_ATTRS if f"response_{key}" in attrs}
+
+    @property
     def looped(self) -> tuple[Hashable, ...]:
         return self.variables["status"].dims[:-2]
 

@@ -10,11 +10,11 @@ import xarray as xr
 from hydroqr._core.types import Floats, Ints
 from hydroqr._engine.graph import STATUS_DTYPE, Output, run_cases
 from hydroqr._engine.matching import fits_of, match, model_status
-from hydroqr._engine.model import KEPT_ATTRS, STATUS, open_model, shared_attrs, shared_coords, written_units
+from hydroqr._engine.model import STATUS, open_model, shared_attrs, shared_coords, written_units
 from hydroqr._engine.network import Network, Reader
 from hydroqr._engine.plans import Call, Case
 from hydroqr._engine.times import Clock, issue_offset, steps_of, time_coords
-from hydroqr._methods.bands import check_band, issue
+from hydroqr._methods.bands import Bands
 from hydroqr._methods.base import Method
 from hydroqr._methods.spec import Spec
 
@@ -41,18 +41,17 @@ class Schedule:
         return spans.reshape(len(spans), -1)[:, steps]
 
 
-def predict(model: xr.Dataset, ds: xr.Dataset, *, band: str, issue_hour: float | None) -> xr.Dataset:
+def predict(model: xr.Dataset, ds: xr.Dataset, *, band: str, adapt: object, issue_hour: float | None) -> xr.Dataset:
     opened = open_model(model)
     first = opened.methods[0]
-    check_band(first, band)
+    bands = Bands.of(first, band, adapt)
     network = match(opened, ds)
     schedule = Schedule(network.calendar.positions, issue_offset(first, issue_hour), len(first.grid))
-    plan = _Predict(network.reader, opened.methods, schedule, band)
+    plan = _Predict(network.reader, opened.methods, schedule, bands)
     arrays = run_cases(network, plan, daily_outputs(opened.methods, schedule), "predicted", solves=False)
-    described = {key: model.attrs[f"response_{key}"] for key in KEPT_ATTRS if f"response_{key}" in model.attrs}
     days = xr.Variable(opened.spec.day_dim, ds[opened.spec.day_dim].values, ds[opened.spec.day_dim].attrs)
     days = days.copy(data=network.calendar.index.to_numpy()) if network.calendar.dated else days
-    result = label_daily(opened.methods, opened.has_lead_dim, network, schedule, days, arrays, ds, described)
+    result = label_daily(opened.methods, opened.has_lead_dim, network, schedule, days, arrays, ds, opened.described)
     return result.assign_attrs(band=band)
 
 
@@ -61,7 +60,7 @@ class _Predict:
     reader: Reader
     methods: Sequence[Method]
     schedule: Schedule
-    band: str
+    bands: Bands
 
     def __call__(self, call: Call, case: Any) -> Any:
         return call(self.predict, case)
@@ -69,7 +68,7 @@ class _Predict:
     def predict(self, case: Case) -> dict[str, Any]:
         fits, record = fits_of(case), self.reader(case)
         leads = [
-            self.schedule.on_days(issue(method, fitted, record, self.schedule.origins(method.lead_day), self.band))
+            self.schedule.on_days(self.bands.issue(method, fitted, record, self.schedule.origins(method.lead_day)))
             for method, fitted in zip(self.methods, fits, strict=True)
         ]
         return {"values": np.stack(leads, axis=1), "status": model_status(fits)}

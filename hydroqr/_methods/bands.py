@@ -1,17 +1,21 @@
 """From a method's raw quantiles to the bands that a user gets."""
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 
-from hydroqr._core.calibration import curve_widening, lead_shifts, mirrored, widen
+from hydroqr._core.calibration import adapt_online, curve_widening, lead_shifts, mirrored, widen
 from hydroqr._core.types import Floats, Ints
 from hydroqr._methods.base import Field, Fitted, Method
 from hydroqr._terms.record import Record
+from hydroqr._terms.windows import target_curves
 
 BANDS = ("pointwise", "curve")
 NONNEGATIVE = Field((), "whether forecasts stop at zero, as the record does", dtype=bool)
 
 
-def check_band(method: Method, band: str) -> None:
+def _check_band(method: Method, band: str) -> None:
     if band not in BANDS:
         raise ValueError(f"band must be 'pointwise' or 'curve', not {band!r}.")
     if band == "curve" and not method.options.calibrate:
@@ -32,6 +36,48 @@ def issue(method: Method, fitted: Fitted, record: Record, origins: Ints, band: s
     return forecast
 
 
+def issue_adapted(method: Method, fitted: Fitted, record: Record, origins: Ints) -> Floats:
+    """As `issue` for origins a day apart, but steered by the model's misses on the days since it was trained.
+
+    Its training days are passed over, since they would flatter it.
+    """
+    points = record.points
+    unseen = (max(int(fitted["trained_until"]) - record.first_day, 0) - (method.lead_day - 1)) * points
+    earlier = np.arange(origins[0] - points, unseen - 1, -points)[::-1]
+    every = np.concatenate([earlier, origins])
+    forecast, new = issue(method, fitted, record, every), every >= unseen
+    observed, floors = target_curves(record, every[new], method.lead_day), np.full(new.sum(), floor_of(fitted))
+    forecast[:, new] = adapt_online(forecast[:, new], observed, method.quantiles, floors, delay=method.lead_day)
+    return forecast[:, len(earlier) :]
+
+
+@dataclass(frozen=True)
+class Bands:
+    """The kind of band that a user asked for."""
+
+    kind: str
+    adapt: bool
+
+    @classmethod
+    def of(cls, method: Method, band: str, adapt: object, *, saved: bool = True) -> Self:
+        """``saved`` is false in a backtest, which knows without the model's help where training ended."""
+        _check_band(method, band)
+        if isinstance(adapt, str) and adapt == "auto":
+            adapt = method.options.calibrate and band == "pointwise"
+        if not isinstance(adapt, bool | np.bool_):
+            raise ValueError(f"adapt must be 'auto', True or False, not {adapt!r}.")
+        if adapt and band != "pointwise":
+            raise ValueError("adapt=True steers pointwise bands only. Leave it out for whole-curve bands.")
+        if adapt and saved and not method.options.calibrate:
+            raise ValueError("adapt=True carries a calibration forward. Fit with calibrate=True.")
+        return cls(band, bool(adapt))
+
+    def issue(self, method: Method, fitted: Fitted, record: Record, origins: Ints) -> Floats:
+        if self.adapt:
+            return issue_adapted(method, fitted, record, origins)
+        return issue(method, fitted, record, origins, self.kind)
+
+
 def ordered(forecast: Floats, floor: float) -> Floats:
     return np.maximum(np.sort(forecast, axis=0), floor)
 
@@ -49,11 +95,16 @@ def calibration_fields(units: str | None, shift_units: str | None, dims: tuple[s
         "calibration": Field((*dims, "quantile", "hour"), "shift found on held-out days", (shift_units,)),
         "curve_factor": Field((*dims, "quantile"), "share of a band's width added for whole curves", ("1",)),
         "curve_margin": Field((*dims, "quantile"), "margin added to a band for whole curves", (units,)),
+        "trained_until": Field((), "first day after the training data, counted from 1970-01-01", dtype=np.int32),
     }
 
 
+def end_of_training(record: Record) -> Fitted:
+    return {"trained_until": record.first_day + int(np.flatnonzero(~np.isnan(record.response).all(axis=1))[-1]) + 1}
+
+
 def calibrate(held_out: Floats, observed: Floats, levels: Floats, spread: Floats | float, floor: float) -> Fitted:
-    """The `calibration_fields`, from forecasts of days that were not fitted. Shifts are in units of ``spread``."""
+    """The shifts and widenings, from forecasts of days that were not fitted. Shifts are in units of ``spread``."""
     errors = (observed - held_out) / spread
     shifts = lead_shifts(errors, levels)
     factor, margin = curve_widening(ordered(held_out + shifts[:, None] * spread, floor), observed, levels)

@@ -8,7 +8,7 @@ import numpy as np
 
 from hydroqr._core.calibration import block_folds
 from hydroqr._core.types import Floats, Ints
-from hydroqr._methods.bands import calibrate, calibration_fields, floor_of
+from hydroqr._methods.bands import calibrate, calibration_fields, end_of_training, floor_of
 from hydroqr._methods.base import Axis, Field, Fitted, Method, Stage
 from hydroqr._terms.record import Record
 
@@ -70,7 +70,8 @@ class Calibrated(Method):
             return state.inner | {name: state.previous[name] for name in self._own_fields()}
         observed = state.record.response[np.concatenate([days for days, _ in folds])]
         held_out = np.concatenate([forecast for _, forecast in folds], axis=1)
-        return state.inner | calibrate(held_out, observed, self.quantiles, 1.0, floor_of(state.inner))
+        rule = calibrate(held_out, observed, self.quantiles, 1.0, floor_of(state.inner))
+        return state.inner | rule | end_of_training(state.record)
 
 
 def _run_inner(run: Callable[[Any, Any], Any], state: _State, job: Any) -> Any:

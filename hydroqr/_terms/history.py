@@ -22,6 +22,7 @@ LEAST_SHARE_KNOWN = 0.25
 """Of the last day's readings."""
 PACE_WEIGHTS = {3: 0.4, 24: 0.4, 168: 0.2}
 """From a span in hours to its weight in the pace."""
+TREND_FADE = 0.8
 LEAST_PACE = 0.3
 """As a share of the record's mean change."""
 
@@ -44,6 +45,12 @@ class Scales:
         # The floors matter only for a record that never moves.
         return cls(transform, max(LEAST_PACE * pace, 1e-9), float(known.mean()), max(float(known.std()), 1e-6))
 
+    def suit(self, curves: Floats) -> bool:
+        """Whether a longer or later record is still of about this size and pace."""
+        now = self.of(curves, self.transform.power)
+        ratios = now.transform.unit / self.transform.unit, now.least_pace / self.least_pace
+        return all(1 / 2 < ratio < 2 for ratio in ratios)
+
 
 def steps_in(hours: float, points: int) -> int:
     return max(1, round(hours * points / HOURS_PER_DAY))
@@ -62,6 +69,12 @@ def has_history(record: Record, origins: Ints, max_gap: float) -> Bools:
     return recent & (trailing_sums(known, origins, record.points) >= LEAST_SHARE_KNOWN * record.points)
 
 
+def steps_since_reading(record: Record, origins: Ints) -> Ints:
+    """How many steps just before each origin are missing."""
+    known = np.flatnonzero(~np.isnan(record.response.ravel()))
+    return origins - 1 - np.concatenate([[-1], known])[np.searchsorted(known, origins)]
+
+
 def squash(values: Floats, limit: float = 3.0) -> Floats:
     return limit * np.tanh(values / limit)
 
@@ -76,7 +89,7 @@ class Past:
         first = max(int(origins.min()) - length, 0)
         scaled = scales.transform.forward(record.response.ravel()[first : origins.max()])
         raw = windows(scaled, origins - length - first, length)
-        self.values = fill_holes(raw, length)
+        self.values = _with_trend_kept(fill_holes(raw, length), raw)
         self.last = self.values[:, -1]
         self.days = self.values.reshape(len(origins), MEMORY_DAYS, points)[:, ::-1]
         """(origin, days back, point)."""
@@ -85,7 +98,8 @@ class Past:
         self._sizes = np.abs(self.changes)
         # A line through a long hole would pass for a quiet week.
         self._week_known = np.maximum((~np.isnan(raw[:, -WEEK * points :])).mean(axis=1), 1 / WEEK)
-        self.pace = scales.least_pace + sum(weight * self.motion(hours) for hours, weight in PACE_WEIGHTS.items())
+        motions = [weight * self.motion(hours) for hours, weight in PACE_WEIGHTS.items()]
+        self.pace: Floats = scales.least_pace + np.sum(motions, axis=0)
         self.calm = scales.least_pace / self.pace
         self.level = squash((self.last - scales.mean_level) / scales.level_spread, 4) / 2
 
@@ -205,6 +219,16 @@ class Past:
             "clock_sin": turn.imag,
             "clock_cos": turn.real,
         }
+
+
+def _with_trend_kept(filled: Floats, raw: Floats) -> Floats:
+    """Let the last known change fade through a hole at the end. Held level, it would pass for a river at its peak."""
+    missing = np.isnan(raw[:, ::-1]).argmin(axis=1)
+    for length in np.unique(missing[missing > 0]):
+        rows = missing == length
+        change = filled[rows, -length - 1] - filled[rows, -length - 2]
+        filled[rows, -length:] += change[:, None] * np.cumsum(TREND_FADE ** np.arange(1, length + 1))
+    return filled
 
 
 def _median(days: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hydroqr._core.types import Floats, Ints
-from hydroqr._methods.bands import calibrate
+from hydroqr._methods.bands import calibrate, end_of_training
 from hydroqr._methods.base import Fitted
 from hydroqr._methods.river.layout import Layout
 from hydroqr._methods.river.origins import GOLDEN_RATIO, Origins
@@ -43,7 +43,7 @@ def calibration(
         observed[per_target(record.counts, record.points, moments, layout.lead_day) == 0] = np.nan
         levels = np.array(layout.spec.options.quantiles)
         rules.append(calibrate(held_out, observed, levels, shift_unit(layout, past), floor))
-    return {name: np.array([rule[name] for rule in rules]) for name in rules[0]}
+    return {name: np.array([rule[name] for rule in rules]) for name in rules[0]} | end_of_training(record)
 
 
 def _even_origins(origins: Origins, points: int) -> list[Ints]:

@@ -20,7 +20,7 @@ from hydroqr._methods.river.training import Settings, Training
 from hydroqr._methods.river.validation import Folds, Trial, total_losses, validate
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.drivers import SIGNAL_DAYS
-from hydroqr._terms.history import MEMORY_DAYS
+from hydroqr._terms.history import MEMORY_DAYS, steps_since_reading
 from hydroqr._terms.record import Record
 
 JUDGED_LEVELS = (0.25, 0.85)
@@ -89,7 +89,9 @@ class Forecaster(Method):
 
     def prepare(self, record: Record, previous: Fitted | None) -> _State:
         origins = usable_origins(self.spec, record, self.lead_day)
-        if previous is None:
+        # A fit to a dry spell says nothing of the river that follows it.
+        if previous is None or not Scaling.read(previous, ()).river.suit(record.response):
+            previous = None
             settings = usual_settings(self.spec)
             scaling = Scaling.of(self.spec, record, settings.power)
         else:
@@ -106,6 +108,17 @@ class Forecaster(Method):
         ]
 
     def predict(self, fitted: Fitted, record: Record, origins: Ints) -> Floats:
+        forecast = self._from_origins(fitted, record, origins)
+        # Where the latest readings are missing, a forecast from the last real one knows its own uncertainty.
+        # The filled readings then serve only for the final hours, which that forecast does not reach.
+        late = steps_since_reading(record, origins) * ~np.isnan(forecast[0, :, 0])
+        for steps in np.unique(late[late > 0]):
+            rows = np.flatnonzero(late == steps)
+            earlier = self._from_origins(fitted, record, origins[rows] - steps)[..., steps:]
+            forecast[:, rows, :-steps] = np.where(np.isnan(earlier), forecast[:, rows, :-steps], earlier)
+        return forecast
+
+    def _from_origins(self, fitted: Fitted, record: Record, origins: Ints) -> Floats:
         forecast = np.full((len(self.quantiles), len(origins), record.points), np.nan)
         ready = np.flatnonzero(has_inputs(self.spec, record, origins, self.lead_day))
         scaling = Scaling.read(fitted, record.terms)

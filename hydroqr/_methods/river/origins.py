@@ -13,7 +13,7 @@ from hydroqr._methods.linear import require_days
 from hydroqr._methods.river.scaling import Scaling
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.drivers import has_driver
-from hydroqr._terms.history import PACE_WEIGHTS, has_history, steps_in, trailing_sums
+from hydroqr._terms.history import PACE_WEIGHTS, has_history, steps_in, steps_since_reading, trailing_sums
 from hydroqr._terms.record import Record
 from hydroqr._terms.windows import HOURS_PER_DAY, term_starts
 
@@ -30,7 +30,7 @@ GOLDEN_RATIO = (5**0.5 - 1) / 2
 @dataclass(frozen=True)
 class Origins:
     usable: Ints
-    """Every moment with its inputs and something to predict."""
+    """Every moment just after a reading, with its inputs and something to predict."""
     days: Ints
     """The days that they predict."""
     days_dropped: int
@@ -48,6 +48,7 @@ def usable_origins(spec: Spec, record: Record, lead_day: int) -> Origins:
     points, steps = record.points, np.arange(record.response.size)
     targets = (~np.isnan(record.response) & (record.counts[:, None] > 0)).astype(float)
     wanted = steps[trailing_sums(targets.ravel(), steps + lead_day * points, points) > 0]
+    wanted = wanted[steps_since_reading(record, wanted) == 0]
     usable = wanted[has_inputs(spec, record, wanted, lead_day)]
     days_wanted = targets.any(axis=1)
     days_reached = np.isin(np.arange(record.n_days), usable // points + lead_day - 1)
@@ -74,8 +75,7 @@ def _stakes(record: Record, origins: Ints, scaling: Scaling) -> Floats:
     sizes = np.nan_to_num(np.abs(np.diff(river.transform.forward(flow), prepend=np.nan))) * points / HOURS_PER_DAY
     spans = {steps_in(hours, points): weight for hours, weight in PACE_WEIGHTS.items()}
     pace = river.least_pace + sum(weight * trailing_sums(sizes, origins, n) / n for n, weight in spans.items())
-    last_known = np.maximum.accumulate(np.where(np.isnan(flow), 0, np.arange(len(flow))))
-    return pace * river.transform.flow_per_step(flow[last_known[origins - 1]])
+    return pace * river.transform.flow_per_step(flow[origins - 1])
 
 
 def _driver_stir(spec: Spec, record: Record, origins: Ints, scaling: Scaling, lead_day: int) -> Floats:
