@@ -30,6 +30,7 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 import hydroqr
+from hydroqr._core.bases import SplineBasis, cell_widths
 from hydroqr._core.losses import check_loss
 from hydroqr._core.splines import SplineModel
 from hydroqr._core.types import Floats
@@ -46,7 +47,8 @@ rows <- as.integer(arguments[2])
 data <- matrix(readBin(arguments[1], "double", file.size(arguments[1]) / 8), nrow = rows)
 design <- data[, -1]
 used <- system.time(fit <- quantreg::rq.fit.fnb(design, data[, 1], tau = as.numeric(arguments[3])))
-cat(as.integer(grepl("openblas", extSoftVersion()[["BLAS"]])), format(c(used[["user.self"]] + used[["sys.self"]], fit$coefficients), digits = 17))
+openblas <- grepl("openblas", extSoftVersion()[["BLAS"]])
+cat(format(c(openblas, used[["user.self"]] + used[["sys.self"]], fit$coefficients), digits = 17))
 """
 
 
@@ -90,7 +92,10 @@ def mary_river() -> xr.DataArray:
 def written_out(flow: xr.DataArray) -> Dense:
     curves, grid = flow.values.astype(float), flow["hour"].values.astype(float)
     model = SplineModel(curves[1:], grid, [(curves[:-1], grid)], [N_BASIS] * 3, isotropic=False)
-    matrix = np.column_stack([model.problem.fitted(unit).ravel() for unit in np.eye(model.problem.size)])
+    # Built from the basis, so that its zeros are exact: the peers gain from them.
+    basis = SplineBasis(grid[0], grid[-1], N_BASIS).values(grid)
+    features = curves[:-1] * cell_widths(grid) @ basis
+    matrix = np.kron(np.column_stack([np.ones(len(features)), features]), basis)
     return Dense(matrix, curves[1:].ravel(), model.penalty(np.full(2, LAMBDA)))
 
 
