@@ -53,7 +53,7 @@ def run_trials(trials: Sequence[Trial], folder: Path, mary: xr.Dataset | None) -
 
     done = len(trials) - len(pieces)
     with tqdm(total=len(trials), initial=done, unit="trial", smoothing=0.02, disable=None) as bar:
-        Scheduler().run(pieces, deliver, lambda count: bar.update(round(count)))
+        Scheduler(threads_gain=False).run(pieces, deliver, lambda count: bar.update(round(count)))
     return {trial: result for trial, result in zip(trials, results, strict=True) if result is not None}
 
 
