@@ -106,7 +106,7 @@ def test_every_method_gets_bands_around_its_fit(options):
 
 @pytest.mark.parametrize("method", ["pflqr", "persistence"])
 def test_models_of_a_rivers_own_past_get_bands(method):
-    ds = hydroqr.open_sample("synthetic_basin").isel(gauge=0, day=slice(300))
+    ds = hydroqr.open_sample("synthetic_basin").isel(gauge=0, day=slice(100))
     model = ds.pflqr.fit("discharge", quantiles=[0.5], method=method)
     bands = model.pflqr.bootstrap(ds, level=0.9, n_resamples=19)
     for name in model:

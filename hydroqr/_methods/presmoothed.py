@@ -31,8 +31,8 @@ class Presmoothed(Method):
         super().__init__(inner.spec, inner.lead_day)
         if not isinstance(inner, LinearMethod) or not any(term.grid for term in self.spec.terms):
             raise ValueError(
-                "presmooth=True smooths the curves named in x, and cannot be used with History(), persistence or "
-                "scalar terms alone. Name a curve, as in x='X' or x=Lag('flow'), or leave presmooth out."
+                "presmooth=True smooths the curves named in x, and this model has none. "
+                "Name a curve, as in x='X' or x=Lag('flow'), or leave presmooth out."
             )
         self.inner = inner
 
