@@ -4,6 +4,7 @@ A driver becomes a *signal*: its amounts if, like rain, it is mostly nothing, an
 Saved models name these features. Their definitions may be added to, but never changed.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -19,7 +20,14 @@ from hydroqr._terms.windows import HOURS_PER_DAY, fill_holes, term_curves, term_
 SIGNAL_DAYS = 4
 LONGEST_DELAY = 48
 """In hours."""
-STATE = ("amount", "root_amount", "root_latest", "root_amount*calm", "days_before", "level", "level*calm")
+STIR = 3.0
+LEAST_CORRELATION = 0.1
+"""Rain that the river does not follow even this closely leaves the pace alone."""
+_MOODS = ("activity", "above_7_day_low", "level^2", "season_sin", "season_cos", "heading", "amount", "days_before")
+STATE = (
+    *("amount", "root_amount", "root_latest", "root_amount*calm", "days_before", "level", "level*calm"),
+    *(f"{part}*{mood}" for part in ("latest", "earlier") for mood in _MOODS),
+)
 ROUTED = ("early", "on_time", "late", "on_time*level", "since_yesterday", "if_repeated")
 
 
@@ -32,6 +40,7 @@ class DriverScales:
     signal_size: float
     delay: float
     """The hours that the river takes to answer."""
+    stir: float
 
     @classmethod
     def of(cls, record: Record, source: Source, river: Transform, *, is_flow: bool) -> Self:
@@ -46,25 +55,28 @@ class DriverScales:
         size = float(np.abs(np.nan_to_num(signal)).sum()) / len(known)
         if not differenced:
             size = float(np.sqrt(size * np.sqrt(np.nanmean(signal**2)))) * 2
-        delay = _delay(signal, source.points, np.diff(river.forward(record.response.ravel()), prepend=np.nan), record)
+        changes = np.diff(river.forward(record.response.ravel()), prepend=np.nan)
+        delay, correlation = _delay(signal, source.points, changes, record)
+        stir = STIR if source.lag == 1 and not differenced and correlation > LEAST_CORRELATION else 0.0
         spread = max(float(np.nanstd(scaled)), 1e-6)
-        return cls(differenced, transform, float(np.nanmean(scaled)), spread, size or 1.0, delay)
+        return cls(differenced, transform, float(np.nanmean(scaled)), spread, size or 1.0, delay, stir)
 
     def signal(self, scaled: Floats) -> Floats:
         """Along the last axis, and of order one."""
         return (np.diff(scaled, prepend=scaled[..., :1]) if self.differenced else scaled) / self.signal_size
 
 
-def _delay(signal: Floats, points: int, changes: Floats, record: Record) -> float:
-    """The lag of highest correlation, once each series' daily cycle is gone and its peaks are tamed."""
+def _delay(signal: Floats, points: int, changes: Floats, record: Record) -> tuple[float, float]:
+    """The lag of highest correlation and that correlation, once daily cycles are gone and peaks are tamed."""
     if points == 1:
-        return 0.0
+        return 0.0, 0.0
     signal = signal[np.arange(len(changes)) * points // record.points]
     cause, effect = (np.nan_to_num(series[record.points :] - series[: -record.points]) for series in (signal, changes))
     cause, effect = (np.copysign(np.sqrt(np.abs(series)), series) for series in (cause, effect))
     lags = np.arange(min(steps_in(LONGEST_DELAY, record.points), len(cause) - 1) + 1)
-    best = np.argmax([cause[: len(cause) - lag] @ effect[lag:] for lag in lags])
-    return float(best * HOURS_PER_DAY / record.points)
+    products = [cause[: len(cause) - lag] @ effect[lag:] for lag in lags]
+    size = float(np.linalg.norm(cause) * np.linalg.norm(effect)) or 1.0
+    return float(np.argmax(products) * HOURS_PER_DAY / record.points), float(np.max(products)) / size
 
 
 def has_driver(record: Record, source: Source, origins: Ints, lead_day: int, max_gap: float) -> Bools:
@@ -73,30 +85,57 @@ def has_driver(record: Record, source: Source, origins: Ints, lead_day: int, max
     return np.concatenate([~np.isnan(term_curves(record, source, b, lead_day, max_gap)).any(axis=1) for b in batches])
 
 
-def driver_features(past: Past, source: Source, scales: DriverScales, lead_day: int) -> dict[str, Floats]:
-    """The curve, the curve weighted by the river's level, the `STATE`, and for a curve the `ROUTED` signal."""
-    points, length = source.points, SIGNAL_DAYS * source.points
-    starts = term_starts(past.record, source, past.origins, lead_day) - length + points
-    raw = windows(past.record.terms[source.name], starts, length)
-    if not scales.differenced:
-        # Only the last day must be known. Before it, a hole in the rain is more likely dry than like its edges.
-        raw[:, :-points] = np.nan_to_num(raw[:, :-points])
-        raw[:, -points:] = fill_holes(raw[:, -points:], points)
-    scaled = scales.transform.forward(fill_holes(raw, length))
-    signal = scales.signal(scaled) * (past.calm / LEAST_PACE)[:, None]
-    curve, size = signal[:, -points:], np.abs(signal)
-    amount, level = size[:, -points:].mean(axis=1), squash((scaled[:, -1] - scales.mean_level) / scales.level_spread)
-    state = [
-        amount,
-        np.sqrt(amount),
-        np.sqrt(size[:, -steps_in(3, points) :].mean(axis=1)),
-        np.sqrt(amount * past.calm),
-        squash(signal[:, :-points].mean(axis=1)),
-        level / 2,
-        level * past.calm,
-    ]
-    features = {"curve": curve, "wet": curve * past.level[:, None], "state": np.stack(state, axis=1) / 2}
-    return features | ({"routed": _routed(past, source, scales, signal, lead_day)} if points > 1 else {})
+class Driver:
+    """A term's last few days at each origin, with holes filled from what was known by then."""
+
+    def __init__(self, record: Record, source: Source, origins: Ints, scales: DriverScales, lead_day: int) -> None:
+        self.source, self.scales, self.lead_day = source, scales, lead_day
+        points, length = source.points, SIGNAL_DAYS * source.points
+        starts = term_starts(record, source, origins, lead_day) - length + points
+        raw = windows(record.terms[source.name], starts, length)
+        if not scales.differenced and points > 1:
+            # Only the last day must be known. Before it, a hole in the rain is more likely dry than like its edges.
+            raw[:, :-points] = np.nan_to_num(raw[:, :-points])
+            raw[:, -points:] = fill_holes(raw[:, -points:], points)
+        scaled = scales.transform.forward(fill_holes(raw, length))
+        self.signal = scales.signal(scaled)
+        self.level = squash((scaled[:, -1] - scales.mean_level) / scales.level_spread)
+
+    def stir(self) -> Floats:
+        """What the driver adds to the river's pace."""
+        return self.scales.stir * np.mean([self._mean(np.abs(self.signal), hours) for hours in (3, 8)], axis=0)
+
+    def features(self, past: Past, state: Mapping[str, Floats]) -> dict[str, Floats]:
+        """The curve, the curve weighted by the river's level, the `STATE`, and for a curve the `ROUTED` signal."""
+        points, calm = self.source.points, past.calm
+        signal = self.signal * (calm / LEAST_PACE)[:, None]
+        curve, amount = signal[:, -points:], self._mean(np.abs(signal), 24)
+        own = [
+            amount,
+            np.sqrt(amount),
+            np.sqrt(self._mean(np.abs(signal), 3)),
+            np.sqrt(amount * calm),
+            squash(signal[:, :-points].mean(axis=1)),
+            self.level / 2,
+            self.level * calm,
+        ]
+        # The same rain makes a flood on a wet catchment and nothing on a dry one.
+        moods = dict(state) | {
+            "heading": np.tanh(past.trend(1)),
+            "amount": np.tanh(self._mean(self.signal, 24) / 2),
+            "days_before": np.tanh(self.signal[:, :-points].mean(axis=1)),
+        }
+        latest = self._mean(signal, 3)
+        earlier = self._mean(signal, 24) if self.source.lag == 0 else (10 * self._mean(signal, 10) - 3 * latest) / 7
+        crossed = [part * moods[mood] for part in (latest, earlier) for mood in _MOODS]
+        stacked = np.stack([value / 2 for value in own] + crossed, axis=1)
+        features = {"curve": curve, "wet": curve * past.level[:, None], "state": stacked}
+        if points > 1:
+            features["routed"] = _routed(past, self.source, self.scales, signal, self.lead_day)
+        return features
+
+    def _mean(self, values: Floats, hours: int) -> Floats:
+        return values[:, -steps_in(hours, self.source.points) :].mean(axis=1)
 
 
 def _routed(past: Past, source: Source, scales: DriverScales, signal: Floats, lead_day: int) -> Floats:

@@ -82,7 +82,8 @@ def squash(values: Floats, limit: float = 3.0) -> Floats:
 class Past:
     """The days before each origin on the transformed scale, with holes filled from what was known by then."""
 
-    def __init__(self, record: Record, origins: Ints, scales: Scales) -> None:
+    def __init__(self, record: Record, origins: Ints, scales: Scales, stir: Floats | float = 0.0) -> None:
+        """``stir`` adds to the pace, in multiples of the least pace, what rain is about to do."""
         self.record, self.origins, self.scales = record, origins, scales
         points = self.points = record.points
         length = MEMORY_DAYS * points
@@ -99,7 +100,7 @@ class Past:
         # A line through a long hole would pass for a quiet week.
         self._week_known = np.maximum((~np.isnan(raw[:, -WEEK * points :])).mean(axis=1), 1 / WEEK)
         motions = [weight * self.motion(hours) for hours, weight in PACE_WEIGHTS.items()]
-        self.pace: Floats = scales.least_pace + np.sum(motions, axis=0)
+        self.pace: Floats = scales.least_pace * (1 + stir) + np.sum(motions, axis=0)
         self.calm = scales.least_pace / self.pace
         self.level = squash((self.last - scales.mean_level) / scales.level_spread, 4) / 2
 

@@ -12,7 +12,7 @@ from hydroqr._methods.river.layout import OWN_GROUPS
 from hydroqr._methods.river.training import ROUGHNESS, Settings
 from hydroqr._methods.spec import Spec
 
-USUAL_POWER = 0.25
+USUAL_POWER = 0.3
 DROPPED = 1e6
 """A shrinkage that leaves nothing of a term."""
 EVIDENCE = 1.0

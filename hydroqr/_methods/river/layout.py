@@ -118,19 +118,23 @@ class Layout:
 
     def values(self, record: Record, origins: Ints, scaling: Scaling) -> tuple[Past, dict[str, Floats]]:
         """Each block's values, as (origin, value), or for an hourly block (origin, hour, value)."""
-        past = Past(record, origins, scaling.river)
-        shape = past.shape()
+        present = [
+            drivers.Driver(record, term, origins, scaling.drivers[term.name], self.lead_day)
+            for term in self.spec.terms
+            if term.name in scaling.drivers
+        ]
+        past = Past(record, origins, scaling.river, np.sum([driver.stir() for driver in present], axis=0))
+        shape, state = past.shape(), past.state()
         values = {
             "alpha": np.ones((len(origins), 1)),
             "history": shape,
             "rises": shape.clip(min=0),
-            "state": np.stack(list(past.state().values()), axis=1),
+            "state": np.stack(list(state.values()), axis=1),
             "cycle": np.stack(list(past.cycles(self.lead_day).values()), axis=2),
         }
-        for term in self.spec.terms:
-            if term.name in scaling.drivers:
-                parts = drivers.driver_features(past, term, scaling.drivers[term.name], self.lead_day)
-                values |= {f"{term.name}_{part}".removesuffix("_curve"): value for part, value in parts.items()}
+        for driver in present:
+            for part, value in driver.features(past, state).items():
+                values[driver.source.name if part == "curve" else f"{driver.source.name}_{part}"] = value
         return past, values
 
     def features(self, record: Record, origins: Ints, scaling: Scaling) -> Features:

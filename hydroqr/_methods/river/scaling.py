@@ -13,7 +13,7 @@ from hydroqr._terms.transform import Transform
 
 _TRANSFORM = ("power", "unit", "offset", "ceiling")
 _RIVER = (*_TRANSFORM, "least_pace", "mean_level", "level_spread")
-_DRIVER = (*_TRANSFORM, "differenced", "mean_level", "level_spread", "signal_size", "delay_hours")
+_DRIVER = (*_TRANSFORM, "differenced", "mean_level", "level_spread", "signal_size", "delay_hours", "stir")
 
 
 @dataclass(frozen=True)
