@@ -57,8 +57,9 @@ class Setting:
     """Numbers of replications."""
 
     default: int
+    """Also of trimming in DGP-I."""
     rivals: int
-    """Also of trimming, and of the default method in the γ table."""
+    """Also of trimming elsewhere, and of the default method in the γ table."""
     published: int
     daily_refits: bool
     published_grid: int = 0
@@ -70,7 +71,8 @@ class Setting:
     def replications(self, cell: Cell, variant: str, band: bool) -> int:
         if variant.startswith("paper"):
             return self._published(cell, variant, band)
-        return self.default if variant == "pflqr" and cell.table != "gamma" else self.rivals
+        headline = cell.table == "I" if variant == "pflqr-trim" else variant == "pflqr" and cell.table != "gamma"
+        return self.default if headline else self.rivals
 
     def refit_every(self, variant: str) -> int:
         daily = self.complete if variant.startswith("paper") else self.daily_refits
