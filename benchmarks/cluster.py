@@ -23,6 +23,7 @@ from typing import Any
 import dask
 import dask.array as da
 import numpy as np
+import psutil
 import xarray as xr
 
 import hydroqr
@@ -67,16 +68,16 @@ def warm_cluster(workers: int) -> Iterator[Any]:
 
 def scaling() -> None:
     """Two worker processes against one"""
-    many, one = basin(12, 3), basin(1, 10)
+    many, one = basin(8, 1), basin(1, 10)
     jobs = {
-        "12 gauges × 3 years, defaults": lambda: many.pflqr.fit(),
+        "8 gauges × 1 year, defaults": lambda: many.pflqr.fit(),
         "1 gauge × 10 years, 19 τ × 49 λ pairs": lambda: one.pflqr.fit(**MANY_LEVELS),
         "1 gauge × 10 years, defaults": lambda: one.pflqr.fit(),
     }
     times = {}
     for workers in (1, 2):
         with warm_cluster(workers):
-            times[workers] = [seconds(job, repeats=2) for job in jobs.values()]
+            times[workers] = [seconds(job) for job in jobs.values()]
     rows = [
         (name, f"{a:.2f} s", f"{b:.2f} s", f"{a / b:.2f}") for name, a, b in zip(jobs, *times.values(), strict=True)
     ]
@@ -84,13 +85,14 @@ def scaling() -> None:
 
 
 def _thread_jobs() -> dict[str, tuple[Callable[[], object], int]]:
-    long, short, network = basin(1, 10), basin(8, 1), basin(64, 2)
+    long, short, network = basin(1, 10), basin(4, 1), basin(64, 2)
     model = network.pflqr.fit(**ONE_QUICK_FIT)
     return {
         "one τ and λ, 1 gauge × 10 years": (lambda: long.pflqr.fit(**ONE_QUICK_FIT), 10),
-        "defaults, 1 gauge × 10 years": (lambda: long.pflqr.fit(), 2),
-        "defaults, 1 gauge × 1 year": (lambda: short.isel(gauge=0).pflqr.fit(), 2),
-        "defaults, 8 gauges × 1 year": (lambda: short.pflqr.fit(), 1),
+        "defaults, 1 gauge × 10 years": (lambda: long.pflqr.fit(), 1),
+        "yesterday's curve, 1 gauge × 6 years": (lambda: long.isel(day=slice(6 * YEAR)).pflqr.fit(x=YESTERDAY), 2),
+        "defaults, 1 gauge × 90 days": (lambda: short.isel(gauge=0, day=slice(90)).pflqr.fit(), 2),
+        "defaults, 4 gauges × 1 year": (lambda: short.pflqr.fit(), 1),
         "one τ and λ, 64 gauges × 2 years": (lambda: network.pflqr.fit(**ONE_QUICK_FIT), 2),
         "the same, chunked": (lambda: network.chunk(gauge=8).pflqr.fit(**ONE_QUICK_FIT).compute(), 2),
         "persistence, 64 gauges × 2 years": (lambda: network.pflqr.fit(method="persistence"), 5),
@@ -218,7 +220,8 @@ def main() -> None:
         f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, dask {dask.__version__}\n"
     )
     for name in args.parts or PARTS:
-        print(f"### {PARTS[name].__doc__} (`{name}`)\n", flush=True)
+        print(f"### {PARTS[name].__doc__} (`{name}`)\n")
+        print(f"Other processes were using {psutil.cpu_percent(1):.0f}% of the machine at the start.\n", flush=True)
         PARTS[name]()
 
 

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from hydroqr._core.types import FitError
+from hydroqr._engine.heap import reuse_freed_memory
 from hydroqr._engine.states import FirstState, LaterState, State
 from hydroqr._engine.threads import one_blas_thread
 from hydroqr._methods.base import Method
@@ -39,6 +40,7 @@ def attempt(function: Callable[..., Any], *results: Any) -> Any:
         for item in result if isinstance(result, list) else [result]:
             if isinstance(item, Failure):
                 return item
+    reuse_freed_memory()
     try:
         with one_blas_thread():
             return function(*results)

@@ -1,6 +1,7 @@
 """Real worker processes on loopback, with synthetic records."""
 
 import os
+import platform
 import signal
 import time
 import warnings
@@ -78,6 +79,24 @@ def test_one_gauge_uses_both_workers_and_its_data_crosses_once(client):
     assert len(first) == 1
     # The record may cross too. All else is coefficients, however many stages and jobs there are.
     assert sum(sent["total"] for sent in transfers) - first[0]["total"] < 2 * ds.discharge.nbytes
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the setting is glibc's")
+def test_a_worker_reuses_the_memory_of_temporary_arrays(client):
+    def page_faults(ds):
+        import resource
+
+        import hydroqr  # noqa: F401  Registers .pflqr on the worker.
+
+        with dask.config.set(scheduler="synchronous"):
+            ds.pflqr.fit(method="persistence")
+        before = resource.getrusage(resource.RUSAGE_THREAD).ru_minflt
+        for _ in range(100):
+            np.ones(2**17)
+        return resource.getrusage(resource.RUSAGE_THREAD).ru_minflt - before
+
+    # Fetched afresh, each of these arrays would fault 256 times.
+    assert client.submit(page_faults, basin(1)).result() < 2560
 
 
 def test_a_large_network_in_memory_is_sent_in_small_graphs(client):
