@@ -73,15 +73,15 @@ def _check_clock(model: xr.Dataset, ds: xr.Dataset) -> None:
 
 def _positions(dim: Hashable, available: xr.DataArray, wanted: xr.DataArray) -> Ints:
     """Where each wanted label stands among those available; -1 where it does not."""
-    index = pd.Index(np.atleast_1d(available.values).astype(str))
-    labels = np.atleast_1d(wanted.values).astype(str)
+    index = pd.Index([str(label) for label in np.atleast_1d(available.values)])
+    labels = [str(label) for label in np.atleast_1d(wanted.values)]
     if index.has_duplicates:
         raise ValueError(f"The label {index[index.duplicated()][0]!r} repeats along {dim!r}. Make the labels unique.")
     positions = index.get_indexer(pd.Index(labels))
     if (positions < 0).all():
         raise ValueError(
             f"The model and the data share no {dim}: one has {listed(list(index))} and the other "
-            f"{listed(list(labels))}. To use a gauge's model elsewhere, take it with model.sel({dim}=..., drop=True)."
+            f"{listed(labels)}. To use a gauge's model elsewhere, take it with model.sel({dim}=..., drop=True)."
         )
     return positions.reshape(wanted.shape)
 

@@ -52,10 +52,15 @@ def resolve(
 def as_dataset(curves: object, default_name: str | None = None) -> xr.Dataset:
     if isinstance(curves, xr.DataArray):
         unnamed = default_name if isinstance(default_name, str) else "y"
-        return curves.to_dataset(name=unnamed if curves.name is None else str(curves.name))
+        curves = curves.to_dataset(name=unnamed if curves.name is None else str(curves.name))
     if not isinstance(curves, xr.Dataset):
         raise TypeError(f"Expected curves as an xarray object, not a {type(curves).__name__}. See hydroqr.to_curves.")
-    return curves
+    # An index of pint quantities cannot be sliced or saved as a plain one can.
+    grids = {name: curves[name] for name in curves.xindexes if name in curves.dims}
+    plain = {name: stripped for name, grid in grids.items() if (stripped := strip_quantity(grid)) is not grid}
+    if not plain:
+        return curves
+    return curves.drop_vars(plain).assign_coords({name: (name, g.values, g.attrs) for name, g in plain.items()})
 
 
 def variable(ds: xr.Dataset, name: str) -> xr.DataArray:

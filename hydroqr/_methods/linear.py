@@ -73,7 +73,8 @@ class LinearMethod(Method):
         fields = {"alpha": Field(("quantile", "hour"), "intercept", (units,))}
         for term in self.spec.terms:
             dims = ("quantile", "hour", term.model_dim) if term.grid else ("quantile", "hour")
-            fields[f"beta_{term.name}"] = Field(dims, f"effect of {term.name}", (units, term.units, term.grid_units))
+            per = (term.units, term.grid_units) if term.grid else (term.units,)
+            fields[f"beta_{term.name}"] = Field(dims, f"effect of {term.name}", (units, *per))
         return fields | super().fields()
 
     def sample(self, record: Record) -> Sample:

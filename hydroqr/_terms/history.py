@@ -166,6 +166,12 @@ class Past:
         settings = {"activity^2": activity**2, "trend": np.tanh(trend), "day_trend": np.tanh(2 * day_trend)}
         state |= {f"{move}*{name}": moves[move] * settings[name] for move in ("rise", "fall") for name in settings}
         state |= {f"rise*{name}": moves["rise"] * state[name] for name in ("season_sin", "season_cos")}
+        # Whether a rise is gathering or spent shows in the ratio of its changes, whatever their size.
+        for name, earlier in {"hour": self.trend(1, before=1), "hours": self.trend(3, before=2)}.items():
+            gain = (slope - earlier) / (np.abs(slope) + np.abs(earlier) + calm / 5) * (2 if name == "hour" else 1)
+            state |= {f"{move}*gain_on_{name}": moves[move] * gain for move in ("rise", "fall")}
+            state[f"rise*gain_on_{name}^2"] = moves["rise"] * gain**2 / 2
+            state[f"rise*gain_on_{name}*activity"] = moves["rise"] * gain * activity
         # The first stir of a quiet river says more than its size: rain has begun.
         stirs = {"slope": slope, "trend": trend, "bend": bend}
         state |= {f"{name}_onset": 2 * np.sqrt(stir.clip(min=0) * calm) for name, stir in stirs.items()}

@@ -24,9 +24,13 @@ def issued(origins: Ints, points: int) -> Ints:
 
 
 def shift_unit(layout: Layout, past: Past) -> Floats:
-    """(origin, hour). It ignores the pace: the fit attends to floods, so it is calm days that need correcting."""
+    """(origin, hour). It ignores the pace: the fit attends to floods, so it is calm days that need correcting.
+
+    It follows the flow only a little, or a shift that reaches a storm on a dry bed would explode on a full one.
+    """
     transform = past.scales.transform
-    return (past.scales.least_pace * transform.flow_per_step(transform.inverse(past.last)))[:, None] * layout.growth
+    flow = np.abs(transform.inverse(past.last)).clip(0.1 * transform.unit, transform.unit)
+    return (past.scales.least_pace * transform.flow_per_step(flow))[:, None] * layout.growth
 
 
 def calibration(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import logit
 
 from hydroqr._core.losses import kernel_named
 from hydroqr._core.solver import Solution
@@ -187,6 +188,9 @@ class Forecaster(Method):
     def _collect(self, state: _State, levels: list[tuple[Solution, list[Floats]]]) -> Fitted:
         settings, fits = state.settings, [fit for fit, _ in levels]
         fitted = self.layout.surfaces(np.array([fit.theta for fit in fits]), state.record.terms)
+        if state.training.problem.constant is not None:
+            # A record that never moved teaches nothing. These bands stay closed until the river does move.
+            fitted["alpha"] = logit(self.quantiles)[:, None] / 2 * self.layout.growth
         fitted |= state.training.scaling.stored() | sign_of(state.record)
         fitted |= {f"shrinkage_{group}": factor for group, factor in settings.shrinkage.items()}
         fitted |= {

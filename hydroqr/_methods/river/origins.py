@@ -22,7 +22,7 @@ MOST_ORIGINS = 4000
 ORIGINS_PER_DAY = 8
 DAY_END_SHARE = 0.2
 """Of the moments drawn, since most forecasts are issued at the end of a day."""
-STAKE_POWER = 0.7
+STAKE_POWER = 0.55
 """1 would minimize the loss in the river's own units, but let a few floods decide everything."""
 GOLDEN_RATIO = (5**0.5 - 1) / 2
 

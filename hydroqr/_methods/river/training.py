@@ -17,9 +17,11 @@ from hydroqr._methods.river.scaling import Scaling
 from hydroqr._terms.record import Record
 from hydroqr._terms.windows import HOURS_PER_DAY, target_curves, windows
 
-RIDGES = {"history": 2.0, "state": 4.0, "cycle": 0.8}
+RIDGES = {"history": 2.0, "state": 6.0, "cycle": 0.8}
 DRIVER_RIDGE = 8.0
 INTERCEPT_RIDGE = 1e-3
+AMPLE_DAYS = 600
+"""A shorter record has too few floods for the many features of the state, and shrinks them more."""
 ROUGHNESS = 100.0
 GAMMA = 0.02
 """On the working scale, where a typical error is about 0.3."""
@@ -62,12 +64,13 @@ class Training:
         response = (transform.forward(observed) - past.last[:, None]) / (past.pace[:, None] * layout.growth)
         stakes = past.pace * transform.flow_per_step(transform.inverse(past.last))
         emphasis = stakes**STAKE_POWER
-        emphasis *= days / np.average(emphasis, weights=days)
+        days = _coarse(days, relative=True)
+        emphasis = _coarse(emphasis * days / np.average(emphasis, weights=days), relative=True)
         counts = per_target(record.counts, record.points, origins, layout.lead_day)
         weights = emphasis[:, None] * (layout.growth / layout.growth.mean()) * counts * ~np.isnan(observed)
         # Single precision halves the time, but cannot resolve the corners of the exact loss.
         dtype = np.float32 if layout.spec.options.gamma == "auto" else np.float64
-        problem = ConcurrentProblem(response, daily, hourly, layout.basis, weights, dtype)
+        problem = ConcurrentProblem(_coarse(response), _coarse(daily), _coarse(hourly), layout.basis, weights, dtype)
         typical = float(np.average(stakes, weights=days) * layout.growth.mean())
         return cls(layout, scaling, problem, origins, days, past.last, past.pace, observed, weights, typical)
 
@@ -99,6 +102,7 @@ class Training:
         ridges = {
             group: RIDGES.get(group, DRIVER_RIDGE) * ease * factor for group, factor in settings.shrinkage.items()
         }
+        ridges["state"] *= max(1, AMPLE_DAYS / self.days.sum())
         automatic = self.layout.spec.options.penalty == "auto"
         scale = ease * self.problem.n_points / HOURS_PER_DAY if automatic else 1.0
         lambdas = settings.lambdas[0] * scale, settings.lambdas[1] * scale
@@ -113,6 +117,15 @@ class Training:
         change = self.problem.fitted(theta) * self.pace[:, None] * self.layout.growth
         forecast = np.maximum(self.scaling.river.transform.inverse(self.last[:, None] + change), floor)
         return np.nan_to_num(check_loss(self.observed - forecast, tau)) * self.days[:, None]
+
+
+def _coarse(values: Floats, *, relative: bool = False) -> Floats:
+    """Rounded far below any reading's precision, so that data in any unit gives the very same problem.
+
+    Otherwise differences in the last bit would grow, through rough fits and calibration, into visible ones.
+    """
+    mantissa, exponent = np.frexp(values) if relative else (values, 0)
+    return np.ldexp(np.rint(mantissa * 2**14), exponent - 14)
 
 
 def _centrality(tau: float) -> float:
