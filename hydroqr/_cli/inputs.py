@@ -35,7 +35,7 @@ class Records:
     def named_in(cls, args: argparse.Namespace) -> "Records":
         if args.catalog and len(args.files) > 1:
             raise ValueError(f"With --catalog, name one entry, not {listing(args.files)}.")
-        return cls(args.files, args.catalog, catalog._typed(dict(map(_read_option, args.read))))
+        return cls(args.files, args.catalog, catalog.typed(dict(map(_read_option, args.read))))
 
     @cached_property
     def _is_entry(self) -> bool:
@@ -47,14 +47,14 @@ class Records:
         """Every file that opening reads."""
         with as_bad_input():
             if not self._is_entry:
-                return files._expand(self.names)
+                return files.expand(self.names)
             listed_in = self.catalog_path or catalog.shipped_catalog()
             args = catalog.read_entries(listed_in).get(self.names[0], {}).get("args") or {}
             if not (where := args.get("urlpath")):
                 return [listed_in]
             locations = [where] if isinstance(where, str) else where.values() if isinstance(where, Mapping) else where
-            local = catalog._local_paths(list(locations), args.get("sha256"), listed_in.resolve().parent)
-            return [listed_in, *files._expand(local)]
+            local = catalog.local_paths(list(locations), args.get("sha256"), listed_in.resolve().parent)
+            return [listed_in, *files.expand(local)]
 
     def open(self, **defaults: Any) -> xr.Dataset:
         options: dict[str, Any] = defaults | self.options | {"chunks": {}}

@@ -83,7 +83,7 @@ def open_entry(name: str, catalog: str | PathLike[str] | None = None, **options:
     if name not in entries:
         raise ValueError(f"{path} has no entry {name!r}. Choose from {listing(entries, 20)}.")
     entry = entries[name]
-    args = _typed(dict(entry.get("args") or {})) | options
+    args = typed(dict(entry.get("args") or {})) | options
     return load(args, entry.get("metadata") or {}, entry.get("description"), path.resolve().parent)
 
 
@@ -102,10 +102,10 @@ def load(args: Mapping[str, Any], metadata: Mapping[str, Any], description: str 
     elif not urlpath:
         raise ValueError("The catalog entry names no file. Give its path or address as 'urlpath:' under 'args:'.")
     elif isinstance(urlpath, Mapping):
-        paths = _local_paths(list(urlpath.values()), sha256, folder)
+        paths = local_paths(list(urlpath.values()), sha256, folder)
         curves = open_gauges(dict(zip(urlpath, paths, strict=True)), **options)
     else:
-        paths = _local_paths([urlpath] if isinstance(urlpath, str) else urlpath, sha256, folder)
+        paths = local_paths([urlpath] if isinstance(urlpath, str) else urlpath, sha256, folder)
         if len(paths) == 1 and paths[0].suffix.lower() in (".rda", ".rdata"):
             curves = _from_memory(read_r_data(paths[0], columns, first_day), options)
         else:
@@ -114,7 +114,7 @@ def load(args: Mapping[str, Any], metadata: Mapping[str, Any], description: str 
     return curves.assign_attrs({key: str(text) for key, text in credit.items() if text and key not in curves.attrs})
 
 
-def _typed(args: dict[str, Any]) -> dict[str, Any]:
+def typed(args: dict[str, Any]) -> dict[str, Any]:
     """Make numbers of the two options that cannot take them as text."""
     if isinstance(chunks := args.get("chunks"), dict):
         args["chunks"] = {dim: _number(size) for dim, size in chunks.items()}
@@ -135,7 +135,7 @@ def _from_memory(obj: Any, options: Mapping[str, Any]) -> xr.Dataset:
     return to_curves(obj, **{key: value for key, value in options.items() if key not in ("chunks", "encoding")})
 
 
-def _local_paths(locations: Sequence[str], sha256: str | Sequence[str] | None, folder: Path) -> list[Path]:
+def local_paths(locations: Sequence[str], sha256: str | Sequence[str] | None, folder: Path) -> list[Path]:
     hashes = [sha256] if isinstance(sha256, str) else sha256 or [""] * len(locations)
     if len(hashes) != len(locations):
         raise ValueError(f"The catalog entry has {len(locations)} files but {len(hashes)} hashes. Give one for each.")

@@ -26,7 +26,7 @@ def read_paths(paths: Any, options: Options) -> list[Contents]:
     """Read one path or glob, several, or a mapping from gauge ids to either."""
     if isinstance(paths, Mapping) and paths:
         return [_named(contents, str(gauge)) for gauge, own in paths.items() for contents in read_paths(own, options)]
-    files = _expand(paths)
+    files = expand(paths)
     sources = []
     stems, n_folders = Counter(path.stem for path in files), len({path.parent for path in files})
     for path in files:
@@ -38,7 +38,7 @@ def read_paths(paths: Any, options: Options) -> list[Contents]:
     return sources
 
 
-def _expand(paths: Any) -> list[Path]:
+def expand(paths: Any) -> list[Path]:
     if isinstance(paths, str | os.PathLike):
         paths = [paths]
     if hasattr(paths, "ndim") or hasattr(paths, "dims") or not isinstance(paths, Iterable):
