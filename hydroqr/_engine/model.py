@@ -135,7 +135,7 @@ class OpenModel:
         return self.variables["status"].dims[:-2]
 
 
-def check_version(ds: xr.Dataset) -> None:
+def check_version(ds: xr.Dataset | xr.DataArray) -> None:
     version = ds.attrs.get("hydroqr_format_version", FORMAT_VERSION)
     if int(version) > FORMAT_VERSION:
         raise ValueError(

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from hydroqr._core.types import Floats
+from hydroqr._engine.model import check_version
 from hydroqr._engine.resolve import listed
 from hydroqr._io.clocks import NOT_STATED
 from hydroqr._io.units import conversion, magnitude_in, strip_quantity
@@ -29,6 +30,7 @@ class Forecast:
 
     @classmethod
     def read(cls, obj: xr.Dataset | xr.DataArray) -> Self:
+        check_version(obj)
         values = strip_quantity(obj if isinstance(obj, xr.DataArray) else obj[_response_name(obj)])
         day_dim, hour_dim = obj.attrs.get("day_dim", "day"), obj.attrs.get("hour_dim", "hour")
         for dim in ("quantile", day_dim, hour_dim):

@@ -1,0 +1,37 @@
+"""Files saved by every released format version open whole, and give the numbers that they gave then."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import hydroqr
+from hydroqr._engine.model import FORMAT_VERSION
+
+HERE = Path(__file__).parent
+MODELS = sorted(HERE.glob("v*/*_model.nc"))
+
+
+def test_every_version_has_its_files():
+    assert {path.parent.name for path in MODELS} == {f"v{version}" for version in range(1, FORMAT_VERSION + 1)}
+
+
+@pytest.mark.parametrize("path", MODELS, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_a_saved_model_forecasts_as_it_did(path):
+    model, data = xr.load_dataset(path), xr.load_dataset(path.with_name("synthetic_data.nc"))
+    saved = xr.load_dataset(path.with_name(path.name.replace("_model", "_forecast")))
+    forecast = model.pflqr.forecast(data, issue_time=saved.forecast_reference_time[0])
+    assert np.isfinite(saved.discharge).all()
+    xr.testing.assert_allclose(forecast, saved, rtol=1e-8)
+    assert "synthetic_upper" in model.pflqr.summary()
+
+    assert (saved.pflqr.score(data).pinball > 0).all()
+    assert saved.pflqr.exceedance("0 cfs").probability.notnull().all()
+    assert hydroqr.to_series(saved).discharge.count() == saved.discharge.size
+
+
+def test_a_forecast_of_a_newer_format_is_refused():
+    saved = xr.load_dataset(HERE / "v1/persistence_forecast.nc").assign_attrs(hydroqr_format_version=FORMAT_VERSION + 1)
+    with pytest.raises(ValueError, match="Upgrade hydroqr"):
+        saved.pflqr.exceedance(1)
