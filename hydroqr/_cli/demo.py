@@ -11,6 +11,8 @@ from hydroqr._cli.destination import Destination
 from hydroqr._io.synthetic import synthetic_basin
 
 FORECAST, CHART = Path("synthetic_forecast.nc"), Path("synthetic_forecast.png")
+# Small, so that a first run is quick on a slow machine.
+DAYS, QUANTILES = 180, (0.025, 0.25, 0.5, 0.75, 0.975)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -20,10 +22,13 @@ def run(args: argparse.Namespace) -> int:
     # There may be no screen.
     matplotlib.use("agg")
     with Destination(FORECAST, [formats.NETCDF]) as netcdf, Destination(CHART, [".png"]) as chart:
-        ds = synthetic_basin()
+        ds = synthetic_basin(n_days=DAYS)
+        # A forecast issued in a flood has more to show than one in a dry spell.
+        peaks = ds["discharge"].isel(gauge=0, day=slice(-60, None)).max("hour")
+        ds = ds.sel(day=slice(None, peaks.idxmax("day")))
         size = f"{summary.gauges(ds.sizes['gauge'])} and {ds.sizes['day']:,} days"
         print(f"Fitting a synthetic basin (simulated, not measured): {size} of hourly discharge.", flush=True)
-        forecast = ds.pflqr.fit("discharge").pflqr.forecast(ds)
+        forecast = ds.pflqr.fit("discharge", quantiles=QUANTILES).pflqr.forecast(ds)
         netcdf.write(partial(formats.write, forecast))
         chart.write(partial(forecast.pflqr.plot(ds).savefig, dpi=120))
 
