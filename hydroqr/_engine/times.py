@@ -38,7 +38,8 @@ class Clock:
 
     def origin_after(self, time: Any) -> int:
         """The origin at which the latest known step is the last one labelled ``time`` or earlier."""
-        moment = pd.Timestamp(np.asarray(time)[()])
+        # pandas 2 refuses NumPy's own strings.
+        moment = pd.Timestamp(str(time) if isinstance(time, str) else np.asarray(time)[()])
         if moment.tz is not None or moment is pd.NaT:
             raise ValueError(f"Give the time on the data's own clock, without a time zone, not {time!r}.")
         hours = (moment.to_datetime64() - self.start) / np.timedelta64(1, "h") + 1e-6
