@@ -3,7 +3,7 @@
 import numpy as np
 
 from hydroqr._core.types import Floats, Ints
-from hydroqr._methods.bands import calibrate, end_of_training
+from hydroqr._methods.bands import calibrate
 from hydroqr._methods.base import Fitted
 from hydroqr._methods.river.layout import Layout
 from hydroqr._methods.river.origins import GOLDEN_RATIO, Origins
@@ -34,26 +34,21 @@ def shift_unit(layout: Layout, past: Past) -> Floats:
 
 
 def calibration(
-    record: Record, origins: Origins, training: Training, folds: Folds, thetas: Floats, floor: float
+    record: Record, moments: Ints, training: Training, folds: Folds, thetas: Floats, floor: float
 ) -> Fitted:
     """From the (fold, quantile, coefficient) fits that each left a fold out."""
-    layout, rules = training.layout, []
-    surfaces = [layout.surfaces(of_fold, record.terms) for of_fold in thetas]
-    for moments in _even_origins(origins, record.points):
-        past, values = layout.values(record, moments, training.scaling)
-        pairs = zip(surfaces, folds.held_out(moments), strict=True)
-        held_out = np.sum([layout.flows(fitted, past, values, floor) * own for fitted, own in pairs], axis=0)
-        observed = target_curves(record, moments, layout.lead_day)
-        observed[per_target(record.counts, record.points, moments, layout.lead_day) == 0] = np.nan
-        levels = np.array(layout.spec.options.quantiles)
-        rules.append(calibrate(held_out, observed, levels, shift_unit(layout, past), floor))
-    return {name: np.array([rule[name] for rule in rules]) for name in rules[0]} | end_of_training(record)
+    layout = training.layout
+    past, values = layout.values(record, moments, training.scaling)
+    pairs = zip((layout.surfaces(of_fold, record.terms) for of_fold in thetas), folds.held_out(moments), strict=True)
+    held_out = np.sum([layout.flows(fitted, past, values, floor) * own for fitted, own in pairs], axis=0)
+    observed = target_curves(record, moments, layout.lead_day)
+    observed[per_target(record.counts, record.points, moments, layout.lead_day) == 0] = np.nan
+    return calibrate(held_out, observed, np.array(layout.spec.options.quantiles), shift_unit(layout, past), floor)
 
 
-def _even_origins(origins: Origins, points: int) -> list[Ints]:
-    """For each of `ISSUED`, moments spread evenly over time, since coverage counts every hour alike."""
-    usable = origins.usable
-    kinds = [usable[issued(usable, points) == kind] for kind in range(len(ISSUED))]
-    kinds = [kind if len(kind) >= FEWEST_ORIGINS else usable for kind in kinds]
+def even_origins(origins: Origins, points: int, kind: int) -> Ints:
+    """Moments of one kind in `ISSUED`, spread evenly over time, since coverage counts every hour alike."""
+    moments = origins.usable[issued(origins.usable, points) == kind]
+    moments = moments if len(moments) >= FEWEST_ORIGINS else origins.usable
     most = min(MOST_ORIGINS, 4 * len(origins.days))
-    return [kind[np.arange(len(kind)) * GOLDEN_RATIO % 1 < most / len(kind)] for kind in kinds]
+    return moments[np.arange(len(moments)) * GOLDEN_RATIO % 1 < most / len(moments)]

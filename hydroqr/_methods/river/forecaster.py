@@ -1,7 +1,7 @@
 """The river forecaster as a method: validate, choose, fit each level, calibrate."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,22 +10,22 @@ from scipy.special import logit
 from hydroqr._core.losses import kernel_named
 from hydroqr._core.solver import Solution
 from hydroqr._core.types import Floats, Ints
-from hydroqr._methods.bands import NONNEGATIVE, calibration_fields, floor_of, sign_of
+from hydroqr._methods.bands import NONNEGATIVE, calibration_fields, end_of_training, floor_of, sign_of
 from hydroqr._methods.base import Axis, Field, Fitted, Method, Stage
 from hydroqr._methods.river.choices import Candidate, candidates, choose, usual_settings
-from hydroqr._methods.river.coverage import ISSUED, calibration, issued, shift_unit
+from hydroqr._methods.river.coverage import ISSUED, calibration, even_origins, issued, shift_unit
 from hydroqr._methods.river.layout import Layout
 from hydroqr._methods.river.origins import Origins, draw, has_inputs, usable_origins
 from hydroqr._methods.river.scaling import Scaling
 from hydroqr._methods.river.training import Settings, Training
-from hydroqr._methods.river.validation import Folds, Trial, total_losses, validate
+from hydroqr._methods.river.validation import Folds, Trial, validate
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.drivers import SIGNAL_DAYS
 from hydroqr._terms.history import MEMORY_DAYS, steps_since_reading
 from hydroqr._terms.record import Record
 
-JUDGED_LEVELS = (0.25, 0.85)
-"""Choices are judged at these levels whichever are asked for, so that one level's fit never depends on the others."""
+JUDGED_LEVEL = 0.7
+"""Where most of a river's loss lies. Choices are judged here whichever levels are asked for."""
 BATCH = 4000
 """Origins predicted at once, which bounds the memory."""
 
@@ -39,9 +39,12 @@ class _State:
     folds: Folds
     floor: float
     previous: Fitted | None
-    usual: Sequence[Trial] = ()
-    """The usual settings, at each judged level."""
+    usual: Trial | None = None
+    """The trial of the usual settings; a refit makes none."""
     criterion: Sequence[float] = ()
+    fitted: Fitted = field(default_factory=dict)
+    held_out_fits: Sequence[Sequence[Floats]] = ()
+    """For each level and fold."""
 
 
 class Forecaster(Method):
@@ -103,9 +106,10 @@ class Forecaster(Method):
 
     def stages(self) -> Sequence[Stage]:
         return [
-            Stage(JUDGED_LEVELS, self._try_usual, _with_usual),
+            Stage([JUDGED_LEVEL], self._try_usual, _with_usual),
             Stage(self._candidates, self._try_candidate, self._choose),
             Stage(range(len(self.quantiles)), self._fit_level, self._collect),
+            Stage(range(len(ISSUED)) if self.options.calibrate else (), self._calibrate, _with_calibration),
         ]
 
     def predict(self, fitted: Fitted, record: Record, origins: Ints) -> Floats:
@@ -145,15 +149,14 @@ class Forecaster(Method):
         return None if state.previous else validate(state.training, state.folds, state.settings, tau, state.floor)
 
     def _try_candidate(self, state: _State, candidate: Candidate) -> Floats | None:
-        if state.previous:
+        if state.usual is None:
             return None
         absent = {f"shrinkage:{term.name}" for term in self.spec.terms if term.name not in state.record.terms}
         if candidate.subject in absent:
-            return total_losses(state.usual)
+            return state.usual.losses
         settings = candidate.applied(state.settings)
         training = self._training_for(state, settings)
-        levels = zip(JUDGED_LEVELS, state.usual, strict=True)
-        return total_losses([validate(training, state.folds, settings, tau, state.floor, like) for tau, like in levels])
+        return validate(training, state.folds, settings, JUDGED_LEVEL, state.floor, like=state.usual).losses
 
     def _training_for(self, state: _State, settings: Settings) -> Training:
         if settings.power == state.settings.power:
@@ -162,13 +165,13 @@ class Forecaster(Method):
         return Training.of(self.layout, state.record, scaling, state.training.origins, state.training.days)
 
     def _choose(self, state: _State, losses: list[Any]) -> _State:
-        if state.previous:
+        if state.usual is None:
             return state
         origins = state.training.origins
         gains, criterion = [], []
         for candidate, loss in zip(self._candidates, losses, strict=True):
             judged = (origins % len(self.grid) == 0) | (candidate.subject != "day_end_weight")
-            usual = total_losses(state.usual) * judged
+            usual = state.usual.losses * judged
             gains.append(state.folds.block_sums(origins, usual - loss * judged))
             criterion.append(1 - gains[-1].sum() / usual.sum() if usual.any() else 1.0)
         settings = choose(state.settings, self._candidates, gains, list(state.record.terms))
@@ -180,12 +183,11 @@ class Forecaster(Method):
         if state.previous:
             start = self.layout.thetas(state.previous, state.record.terms)[level]
             return training.solve(tau, state.settings, start), []
-        nearest = int(np.abs(np.subtract(JUDGED_LEVELS, tau)).argmin())
-        fit = training.solve(tau, state.settings, state.usual[nearest].thetas.mean(axis=0))
+        fit = training.solve(tau, state.settings, state.usual and state.usual.thetas.mean(axis=0))
         folds = state.folds.held_out(training.origins) if self.options.calibrate else []
         return fit, [training.approach(tau, state.settings, fit.theta, held_out) for held_out in folds]
 
-    def _collect(self, state: _State, levels: list[tuple[Solution, list[Floats]]]) -> Fitted:
+    def _collect(self, state: _State, levels: list[tuple[Solution, list[Floats]]]) -> _State:
         settings, fits = state.settings, [fit for fit, _ in levels]
         fitted = self.layout.surfaces(np.array([fit.theta for fit in fits]), state.record.terms)
         if state.training.problem.constant is not None:
@@ -205,12 +207,23 @@ class Forecaster(Method):
             "days_dropped": state.origins.days_dropped,
         }
         if state.previous:
-            return fitted | {name: state.previous[name] for name in ("criterion", *self._calibration_fields())}
-        if not self.options.calibrate:
-            return fitted
-        by_fold = np.array([thetas for _, thetas in levels]).transpose(1, 0, 2)
-        return fitted | calibration(state.record, state.origins, state.training, state.folds, by_fold, state.floor)
+            fitted |= {name: state.previous[name] for name in ("criterion", *self._calibration_fields())}
+        return replace(state, fitted=fitted, held_out_fits=[thetas for _, thetas in levels])
+
+    def _calibrate(self, state: _State, kind: int) -> Fitted:
+        if state.previous:
+            return {}
+        moments = even_origins(state.origins, len(self.grid), kind)
+        by_fold = np.array(state.held_out_fits).transpose(1, 0, 2)
+        return calibration(state.record, moments, state.training, state.folds, by_fold, state.floor)
+
+
+def _with_calibration(state: _State, rules: list[Fitted]) -> Fitted:
+    if state.previous or not rules:
+        return state.fitted
+    stacked = {name: np.array([rule[name] for rule in rules]) for name in rules[0]}
+    return state.fitted | stacked | end_of_training(state.record)
 
 
 def _with_usual(state: _State, trials: list[Any]) -> _State:
-    return state if state.previous else replace(state, usual=trials)
+    return replace(state, usual=trials[0])

@@ -82,7 +82,7 @@ class Training:
         gamma = max(self._gamma(tau), _usual_gamma(tau))
         return approach(problem.concurrent, problem.values, weights, tau, penalty, gamma, start, ROUGH_TOLERANCE)
 
-    def solve(self, tau: float, settings: Settings, start: Floats) -> Solution:
+    def solve(self, tau: float, settings: Settings, start: Floats | None) -> Solution:
         return solve(
             self.problem.reweighted(self._weights(settings)),
             tau,

@@ -1,6 +1,5 @@
 """Judge settings by their forecasts of blocks of days that were held out."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -54,7 +53,3 @@ def validate(
         thetas.append(training.approach(tau, settings, start, held_out))
         losses += (training.losses(tau, thetas[-1], floor) * held_out).sum(axis=1)
     return Trial(np.array(thetas), losses)
-
-
-def total_losses(trials: Sequence[Trial]) -> Floats:
-    return np.sum([trial.losses for trial in trials], axis=0)
