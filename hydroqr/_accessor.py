@@ -101,7 +101,7 @@ class Accessor:
         Examples
         --------
         >>> import hydroqr
-        >>> ds = hydroqr.open_sample("synthetic_basin")
+        >>> ds = hydroqr.open_sample("synthetic_basin").isel(day=slice(150))
         >>> model = ds.pflqr.fit("discharge", hydroqr.Lag("discharge"), quantiles=[0.05, 0.5, 0.95])
         >>> model.beta_discharge.dims
         ('gauge', 'quantile', 'hour', 'hour_discharge')
@@ -136,8 +136,8 @@ class Accessor:
         Examples
         --------
         >>> import hydroqr
-        >>> ds = hydroqr.open_sample("synthetic_basin").isel(gauge=0)
-        >>> model = ds.isel(day=slice(700)).pflqr.fit("discharge", quantiles=[0.05, 0.5, 0.95])
+        >>> ds = hydroqr.open_sample("synthetic_basin").isel(gauge=0, day=slice(200))
+        >>> model = ds.isel(day=slice(150)).pflqr.fit("discharge", quantiles=[0.05, 0.5, 0.95])
         >>> model.pflqr.predict(ds).discharge.dims
         ('quantile', 'day', 'hour')
         """
@@ -170,7 +170,7 @@ class Accessor:
         Examples
         --------
         >>> import hydroqr
-        >>> ds = hydroqr.open_sample("synthetic_basin").isel(gauge=0)
+        >>> ds = hydroqr.open_sample("synthetic_basin").isel(gauge=0, day=slice(-150, None))
         >>> tomorrow = ds.pflqr.fit("discharge", quantiles=[0.05, 0.5, 0.95]).pflqr.forecast(ds)
         >>> tomorrow.discharge.shape
         (3, 1, 24)
