@@ -1,7 +1,9 @@
 """Files from the web, fetched once and checked against their SHA-256."""
 
 import os
+import warnings
 from pathlib import Path, PurePosixPath
+from types import ModuleType
 from urllib.parse import unquote, urlsplit
 
 FOLDER_VARIABLE = "HYDROQR_DATA_DIR"
@@ -10,21 +12,16 @@ _TIMEOUT_SECONDS = 30
 
 def data_folder() -> Path:
     """Where downloads are kept, and where files can be put by hand."""
-    import pooch
-
-    return Path(os.environ.get(FOLDER_VARIABLE) or pooch.os_cache("hydroqr")).expanduser()
+    return Path(os.environ.get(FOLDER_VARIABLE) or _pooch().os_cache("hydroqr")).expanduser()
 
 
 def has_hash(path: Path, sha256: str) -> bool:
-    import pooch
-
-    return path.is_file() and pooch.file_hash(str(path)) == sha256.lower()
+    return path.is_file() and _pooch().file_hash(str(path)) == sha256.lower()
 
 
 def fetch(url: str, sha256: str) -> Path:
     """The local copy of `url`, downloaded if the data folder does not hold it."""
-    import pooch
-
+    pooch = _pooch()
     name = PurePosixPath(unquote(urlsplit(url).path)).name or "download"
     by_hand = data_folder() / name
     # Downloads get a folder for each hash, so two catalogs can each have their own flow.csv.
@@ -48,3 +45,12 @@ def fetch(url: str, sha256: str) -> Path:
             f"or the file has changed: try again, or correct the catalog. {remedy}"
         ) from None
     return cached
+
+
+def _pooch() -> ModuleType:
+    with warnings.catch_warnings():
+        # pooch imports tqdm.auto, which asks a notebook for ipywidgets on behalf of a bar that we never show.
+        warnings.filterwarnings("ignore", "IProgress not found")
+        import pooch
+
+    return pooch
