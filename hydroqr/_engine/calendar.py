@@ -79,7 +79,7 @@ class Calendar:
             if isinstance(self.index, xr.CFTimeIndex):
                 number = _day_numbers(xr.date_range(day, periods=1, calendar=self.index.calendar, use_cftime=True))
             elif self.dated:
-                number = _day_numbers(_as_dates(pd.Index([np.asarray(day)[()]])))
+                number = _day_numbers(_as_dates(pd.Index([scalar(day)])))
                 number = None if np.asarray(day).dtype.kind in "iuf" else number
             else:
                 number = np.array([int(day)])
@@ -88,6 +88,12 @@ class Calendar:
                 f"{name}={day!r} is not a day like those of the data, such as {str(self.index[0])[:10]!r}."
             )
         return int(number[0]) - self.rows.first_day
+
+
+def scalar(value: Any) -> Any:
+    """A label out of any array that wraps it. Text comes back as `str`, since pandas 2 refuses NumPy's strings."""
+    value = np.asarray(value)[()]
+    return str(value) if isinstance(value, str) else value
 
 
 def _as_dates(index: pd.Index) -> pd.Index:

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from hydroqr._core.types import Floats, Ints
-from hydroqr._engine.calendar import Calendar
+from hydroqr._engine.calendar import Calendar, scalar
 from hydroqr._methods.base import Method
 from hydroqr._terms.record import Source
 
@@ -38,8 +38,7 @@ class Clock:
 
     def origin_after(self, time: Any) -> int:
         """The origin at which the latest known step is the last one labelled ``time`` or earlier."""
-        # pandas 2 refuses NumPy's own strings.
-        moment = pd.Timestamp(str(time) if isinstance(time, str) else np.asarray(time)[()])
+        moment = pd.Timestamp(scalar(time))
         if moment.tz is not None or moment is pd.NaT:
             raise ValueError(f"Give the time on the data's own clock, without a time zone, not {time!r}.")
         hours = (moment.to_datetime64() - self.start) / np.timedelta64(1, "h") + 1e-6
