@@ -46,7 +46,7 @@ class Times(NamedTuple):
 
 def is_time(variable: xr.Variable) -> bool:
     """Whether a variable holds dates, decoded or not."""
-    if variable.dtype.kind == "M" or _SINCE.fullmatch(str(variable.attrs.get("units", ""))):
+    if variable.dtype.kind == "M" or _has_zone(variable) or _SINCE.fullmatch(str(variable.attrs.get("units", ""))):
         return True
     if variable.dtype != object or variable.ndim != 1 or variable.size == 0 or variable.chunks:
         return False
@@ -55,7 +55,7 @@ def is_time(variable: xr.Variable) -> bool:
 
 def decode(variable: xr.Variable, source: str) -> Times:
     """The times of a variable for which `is_time` holds, flattened."""
-    if isinstance(variable.dtype, pd.DatetimeTZDtype):
+    if _has_zone(variable):
         return from_datetimes(variable.to_index_variable().to_index())
     values = variable.values.ravel()
     if values.dtype.kind in "iuf":
@@ -73,6 +73,12 @@ def from_datetimes(values: Any) -> Times:
     naive = index if index.tz is None else index.tz_convert(None)
     seconds = naive.round("s").as_unit("s").to_numpy().astype(np.int64)
     return Times(seconds, None if index.tz is None or index.empty else standard_offset(index.tz, max(seconds.max(), 0)))
+
+
+def _has_zone(variable: xr.Variable) -> bool:
+    # Older xarray reports a zone-aware index as objects, and only the pandas index knows better.
+    held = variable.to_index() if isinstance(variable, xr.IndexVariable) else variable
+    return isinstance(held.dtype, pd.DatetimeTZDtype)
 
 
 def _from_numbers(values: np.ndarray, attrs: dict[str, Any], source: str) -> Times:
