@@ -8,7 +8,7 @@ import xarray as xr
 
 from hydroqr._core.types import FitError, Ints
 from hydroqr._engine.graph import OK
-from hydroqr._engine.model import OpenModel
+from hydroqr._engine.model import CHECKSUM, OpenModel, checksum
 from hydroqr._engine.network import Network, gather
 from hydroqr._engine.plans import Case
 from hydroqr._engine.resolve import listed
@@ -16,18 +16,20 @@ from hydroqr._methods.base import Fitted
 
 PREFIX = "model:"
 KNOWN = "in model"
+ALIKE = "fitted as described"
 
 
 def match(model: OpenModel, ds: xr.Dataset, *, ordered: bool = False) -> Network:
     """The cases of ``ds``, each with its own gauge's model."""
     _check_clock(model.dataset, ds)
     variables = {PREFIX + name: array.variable for name, array in model.variables.items()}
+    variables[ALIKE] = _alike(model)
     known = xr.Variable((), True)
     for dim in model.looped:
         if dim in ds.variables and dim in model.dataset.indexes:
             positions = _positions(dim, model.dataset[dim], ds[dim])
             taken = positions.clip(0) if positions.ndim else int(positions)
-            variables = {name: values.isel({dim: taken}) for name, values in variables.items()}
+            variables = {name: values.isel({dim: taken}, missing_dims="ignore") for name, values in variables.items()}
             known = known & xr.Variable(ds[dim].dims, positions >= 0)
         elif dim in ds.dims and ds.sizes[dim] != model.dataset.sizes[dim]:
             raise ValueError(
@@ -52,6 +54,14 @@ def fits_of(case: Case) -> list[Fitted]:
     if not case[KNOWN]:
         raise FitError("the model has no such gauge. Fit it, or select the model's gauges from the data")
     arrays = {key.removeprefix(PREFIX): value for key, value in case.items() if key.startswith(PREFIX)}
+    # An outer join pads with NaN, which a file holds as empty text.
+    if any(str(status) in ("nan", "") for status in arrays["status"].flat):
+        raise FitError("the model lacks some of its quantiles or lead days. Join models with xr.concat(join='inner')")
+    if not case[ALIKE]:
+        raise FitError(
+            "its model was joined to one with other units, terms, hours or method. Use the two models apart, "
+            "or fit both alike"
+        )
     if not np.all(arrays["days_used"]):
         raise FitError(f"it was not fitted: {arrays['status'].flat[0]}")
     return [{name: values[lead] for name, values in arrays.items()} for lead in range(len(arrays["status"]))]
@@ -60,6 +70,15 @@ def fits_of(case: Case) -> list[Fitted]:
 def model_status(fits: Sequence[Fitted]) -> str:
     """The first thing that the model has to confess about this gauge."""
     return next((str(status) for fitted in fits for status in fitted["status"] if status != OK), OK)
+
+
+def _alike(model: OpenModel) -> xr.Variable:
+    """Whether the model's attributes describe each gauge's fit, as far as it can be told."""
+    if CHECKSUM not in model.dataset:
+        return xr.Variable((), True)
+    found = model.dataset[CHECKSUM].variable
+    alike = found.isnull() | (found == checksum(model.spec))
+    return alike.all([dim for dim in alike.dims if dim not in model.looped])
 
 
 def _check_clock(model: xr.Dataset, ds: xr.Dataset) -> None:

@@ -1,5 +1,7 @@
 """A model as a plain Dataset, and back: the saved format."""
 
+import json
+import zlib
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -18,6 +20,8 @@ from hydroqr._methods.spec import Spec
 FORMAT_VERSION = 1
 STATUS = Field(("quantile",), "'ok', or why not", dtype=STATUS_DTYPE)
 KEPT_ATTRS = ("standard_name", "long_name")
+CHECKSUM = "hydroqr_spec_checksum"
+"""Joining models keeps the first one's attributes, so each gauge carries a trace of its own."""
 
 
 def methods_of(spec: Spec) -> list[Method]:
@@ -60,11 +64,22 @@ def build_model(
         above = [link.get(str(gauge), "") for gauge in coords[dim].values]
         variables[f"gauge_{name}"] = xr.Variable(dim, above, {"long_name": f"the gauge that {name} reads, if any"})
 
+    checksums = np.full(tuple(network.sizes.values()), checksum(spec), dtype=np.int32)
+    variables[CHECKSUM] = xr.Variable(tuple(network.sizes), checksums, {"long_name": "checksum of terms and units"})
+
     source = ds[spec.response.variable].attrs
     attrs = shared_attrs("model", spec, ds) | {"hydroqr_spec": spec.to_json()}
     attrs |= {f"response_{key}": str(source[key]) for key in KEPT_ATTRS if key in source}
     attrs |= {"response_units": spec.response.units} if spec.response.units else {}
     return xr.Dataset(variables, coords, attrs)
+
+
+def checksum(spec: Spec) -> int:
+    """Of all that gives coefficients their meaning. Saved models hold it, so the recipe must never change."""
+    sources = [(s.name, s.lag, s.gauge, s.grid, written_units(s.units)) for s in (spec.response, *spec.terms)]
+    options = spec.options
+    meaning = [sources, spec.history, options.method, options.calibrate, options.presmooth]
+    return zlib.crc32(json.dumps(meaning).encode()) >> 1
 
 
 def shared_coords(spec: Spec, lead_days: list[int]) -> dict[Hashable, xr.Variable]:

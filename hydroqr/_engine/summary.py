@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from hydroqr._engine.graph import OK
-from hydroqr._engine.model import open_model
+from hydroqr._engine.model import CHECKSUM, open_model
 from hydroqr._engine.model_parts import looped_dims
 from hydroqr._terms.record import Source
 
@@ -51,7 +51,7 @@ def summary(model: xr.Dataset) -> Summary:
     spec = opened.spec
     looped = looped_dims(model)
     own_dims = {*looped, "quantile", "lead_day"}
-    small = model[[name for name, values in model.items() if set(values.dims) <= own_dims]]
+    small = model[[name for name, values in model.items() if set(values.dims) <= own_dims and name != CHECKSUM]]
     if "outlier" in model:
         small["days_trimmed"] = model["outlier"].sum(spec.day_dim)
     if "quantile" not in small.dims:
