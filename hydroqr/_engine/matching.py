@@ -11,7 +11,7 @@ from hydroqr._engine.graph import OK
 from hydroqr._engine.model import CHECKSUM, OpenModel, checksum
 from hydroqr._engine.network import Network, gather
 from hydroqr._engine.plans import Case
-from hydroqr._engine.resolve import listed
+from hydroqr._engine.resolve import listed, names_gauges
 from hydroqr._methods.base import Fitted
 
 PREFIX = "model:"
@@ -109,7 +109,7 @@ def _selected_gauges(model: OpenModel, ds: xr.Dataset) -> dict[Hashable, int]:
     """A model of one named gauge predicts that gauge alone."""
     selected: dict[Hashable, int] = {}
     for dim, label in model.dataset.coords.items():
-        if label.ndim == 0 and dim in ds.variables and (dim in ds.dims or dim == "gauge") and dim != "quantile":
+        if label.ndim == 0 and dim in ds.variables and (dim in ds.dims or names_gauges(label)) and dim != "quantile":
             position = int(_positions(dim, ds[dim], label))
             selected |= {dim: position} if dim in ds.dims else {}
     return selected

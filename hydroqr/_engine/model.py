@@ -50,7 +50,9 @@ def build_model(
         variables[name] = xr.Variable((*network.sizes, *leads, *_dims(field, spec)), values, attrs)
 
     lead_days = list(range(1, spec.options.horizon + 1)) if leads else []
-    coords = network.coords_of(arrays["status"]) | shared_coords(spec, lead_days)
+    # A station's own label, such as an "alpha" of its rating curve, gives way to the model's variable.
+    coords = {name: coord for name, coord in network.coords_of(arrays["status"]).items() if name not in variables}
+    coords |= shared_coords(spec, lead_days)
     for name, axis in method.axes().items():
         if name in coords or name in network.sizes:
             raise ValueError(f"The data has a coordinate {name!r}, a name that the model needs. Rename it.")

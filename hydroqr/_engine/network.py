@@ -13,7 +13,16 @@ from numpy.typing import NDArray
 
 from hydroqr._core.types import FitError
 from hydroqr._engine.calendar import Calendar, Rows
-from hydroqr._engine.resolve import Links, gauge_dim, gauge_positions, grid_of, units_of, variable
+from hydroqr._engine.resolve import (
+    FORECAST_NAMES,
+    Links,
+    gauge_dim,
+    gauge_positions,
+    grid_of,
+    require_observed,
+    units_of,
+    variable,
+)
 from hydroqr._io.units import conversion, strip_quantity
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.record import Record, Source
@@ -117,6 +126,7 @@ def gather(
     conversions = {}
     for key, source in sources.items():
         array = _checked(variable(ds, source.variable), source, spec.day_dim)
+        require_observed(array)
         conversions[key] = _conversion(array, source)
         arrays |= _looked_up(key, array, source, links)
     if select:
@@ -130,7 +140,7 @@ def gather(
         name: strip_quantity(coordinate).variable.to_base_variable()
         for frame in reversed(frames)
         for name, coordinate in frame.coords.items()
-        if set(coordinate.dims) <= set(sizes) and name not in ("quantile", "lead_day", "time")
+        if set(coordinate.dims) <= set(sizes) and (name in sizes or name not in FORECAST_NAMES)
     }
     calendar = Calendar.of(ds, spec.day_dim, ordered=ordered)
     flat = {key: _flatten(array.variable, sizes) for key, array in arrays.items()}

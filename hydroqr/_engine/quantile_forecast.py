@@ -10,7 +10,7 @@ import xarray as xr
 
 from hydroqr._core.types import Floats
 from hydroqr._engine.model import check_version
-from hydroqr._engine.resolve import listed
+from hydroqr._engine.resolve import listed, names_gauges
 from hydroqr._io.clocks import NOT_STATED
 from hydroqr._io.units import conversion, magnitude_in, strip_quantity
 
@@ -105,6 +105,11 @@ class Forecast:
     def threshold(self, threshold: Any) -> xr.DataArray:
         """A number, text, Quantity or labelled array as an array in the forecast's units."""
         if isinstance(threshold, xr.DataArray):
+            if "quantile" in threshold.dims:
+                raise ValueError(
+                    "The thresholds have a 'quantile' dimension, as the forecast does. "
+                    "Rename it, as in .rename(quantile='level')."
+                )
             return self._same_gauges(self._same_units(threshold, "thresholds"), "thresholds", shared=True)
         if not isinstance(getattr(threshold, "magnitude", threshold), Real | str):
             raise TypeError(
@@ -151,14 +156,22 @@ class Forecast:
                 )
             elif dim == GAUGE and dim not in self.values.dims and other.sizes[dim] == 1:
                 other = other.squeeze(dim, drop=True)
-        if GAUGE in self.values.coords and GAUGE not in other.dims and not shared:
-            wanted = np.atleast_1d(self.values[GAUGE].values).tolist()
-            if len(wanted) > 1 or (GAUGE in other.coords and other[GAUGE].item() != wanted[0]):
-                raise ValueError(
-                    f"The {noun} are of one gauge, which is not the forecast's {listed(wanted)}. "
-                    "Select the same gauges from both with .sel(gauge=...)."
-                )
+        if not shared:
+            self._refuse_another_gauge(other, noun)
         return other.reset_coords(drop=True)
+
+    def _refuse_another_gauge(self, other: xr.DataArray, noun: str) -> None:
+        for name, labels in self.values.coords.items():
+            selected = name in other.coords and not other[name].ndim
+            identifies = name in self.looped_dims or names_gauges(labels)
+            if name in other.dims or not (name == GAUGE or (selected and identifies)):
+                continue
+            wanted = np.atleast_1d(labels.values).tolist()
+            if len(wanted) > 1 or (selected and other[name].item() != wanted[0]):
+                raise ValueError(
+                    f"The {noun} are of one {name}, which is not the forecast's {listed(wanted)}. "
+                    f"Select the same gauges from both with .sel({name}=...)."
+                )
 
 
 def stated_clock(source: object) -> str | None:

@@ -19,6 +19,8 @@ Links = dict[str, dict[str, str]]
 """For each upstream term, from a gauge to the gauge that it reads."""
 
 RESERVED_DIMS = ("quantile", "lead_day")
+FORECAST_NAMES = (*RESERVED_DIMS, "status", "time", "forecast_period", "forecast_reference_time")
+"""What a forecast holds beside the response."""
 
 
 def resolve(
@@ -31,8 +33,9 @@ def resolve(
     history = any(isinstance(term, History) for term in terms)
     options = parse_options(given, history=history)
     looped = [dim for dim in ds[y].dims if dim not in (day_dim, response.dim)]
-    if clash := [dim for dim in looped if dim in RESERVED_DIMS]:
-        raise ValueError(f"{y!r} has a {clash[0]!r} dimension, as a forecast does. Fit observations, or rename it.")
+    require_observed(ds[y])
+    if y in FORECAST_NAMES:
+        raise ValueError(f"A forecast has a {y!r} of its own. Rename the variable, as in ds.rename({y}='level').")
 
     sources: list[Source] = []
     links: Links = {}
@@ -76,6 +79,14 @@ def variable(ds: xr.Dataset, name: str) -> xr.DataArray:
     return array
 
 
+def require_observed(array: xr.DataArray) -> None:
+    if clash := [dim for dim in array.dims if dim in RESERVED_DIMS]:
+        raise ValueError(
+            f"{array.name!r} has a {clash[0]!r} dimension, as a forecast does. Pass observations, select one "
+            f"{clash[0]}, or rename the dimension."
+        )
+
+
 def units_of(array: xr.DataArray) -> str | None:
     return str(array.attrs.get("units", "")).strip() or None
 
@@ -103,6 +114,11 @@ def gauge_dim(array: xr.DataArray, looped: Sequence[Hashable]) -> Hashable:
             f"{tuple(array.dims)}. Pass the whole network, and select gauges from the result."
         )
     return "gauge" if "gauge" in labelled else labelled[0]
+
+
+def names_gauges(coordinate: xr.DataArray) -> bool:
+    """Once one gauge is selected, only its name or its CF role tells its id from any other label."""
+    return coordinate.name == "gauge" or coordinate.attrs.get("cf_role") == "timeseries_id"
 
 
 def gauge_positions(array: xr.DataArray, dim: Hashable, wanted: Sequence[str]) -> list[int]:
@@ -158,6 +174,7 @@ def _declared_terms(x: Term | Sequence[Term] | None, y: str, method: str) -> lis
 
 def _term_source(ds: xr.Dataset, term: str | Lag, response: Source, day_dim: str, looped: Sequence[Hashable]) -> Source:
     name, lag, gauge = (term, 0, None) if isinstance(term, str) else (term.variable, int(term.days), term.gauge)
+    gauge = None if gauge is None else str(gauge)
     if name == response.variable and lag == 0:
         raise ValueError(f"{name!r} cannot predict itself on the same day. For yesterday's curve use Lag({name!r}).")
     array = variable(ds, name)
@@ -170,7 +187,7 @@ def _term_source(ds: xr.Dataset, term: str | Lag, response: Source, day_dim: str
             f"{day_dim!r} and at most one more, its grid. Select or average the others away."
         )
     label = name + (f"_lag{lag}" if lag > 1 else "") + ("" if gauge is None else f"_at_{gauge}")
-    source = Source(re.sub(r"\W", "_", label), name, units_of(array), lag=lag, gauge=gauge and str(gauge))
+    source = Source(re.sub(r"\W", "_", label), name, units_of(array), lag=lag, gauge=gauge)
     if not own or array.sizes[own[0]] == 1:
         return source
     grid, grid_units = grid_of(array, own[0])
