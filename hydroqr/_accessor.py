@@ -398,6 +398,10 @@ class Accessor:
 
 
 def _with_fit_defaults(options: dict[str, Any]) -> dict[str, Any]:
-    arguments = inspect.signature(Accessor.fit).bind(None, **options)
+    signature = inspect.signature(Accessor.fit)
+    known = [name for name, parameter in signature.parameters.items() if parameter.kind is parameter.KEYWORD_ONLY]
+    if unknown := [name for name in options if name not in known]:
+        raise TypeError(f"backtest has no option {unknown[0]!r}. Besides its own, it takes fit's: {', '.join(known)}.")
+    arguments = signature.bind(None, **options)
     arguments.apply_defaults()
     return arguments.arguments

@@ -1,11 +1,13 @@
 """Replay a record: refit as the days pass, and forecast each from what was then known."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from hydroqr._core.calibration import adapt_online
@@ -22,6 +24,7 @@ from hydroqr._engine.resolve import Links
 from hydroqr._engine.times import issue_offset
 from hydroqr._methods.bands import Bands, floor_of, issue
 from hydroqr._methods.base import Fitted, Method
+from hydroqr._methods.linear import TOO_FEW_DAYS
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.record import Record
 from hydroqr._terms.windows import target_curves
@@ -63,7 +66,7 @@ def backtest(
 def _rows(calendar: Calendar, start: Any, end: Any) -> Ints:
     n_days = calendar.rows.n_days
     first = 2 * n_days // 3 if start is None else calendar.row_of("start", start)
-    last = n_days - 1 if end is None else calendar.row_of("end", end)
+    last = n_days - 1 if end is None else calendar.row_of("end", _last_day(end) if calendar.dated else end)
     rows = np.sort(calendar.positions)
     rows = rows[(rows >= first) & (rows <= last)]
     if first <= 0 or len(rows) == 0:
@@ -73,6 +76,13 @@ def _rows(calendar: Calendar, start: Any, end: Any) -> Ints:
             f"The record runs from {span}: start within it, late enough to leave days for the first fit."
         )
     return rows
+
+
+def _last_day(end: Any) -> Any:
+    """A year or a month runs to its last day, as it does in ``sel``."""
+    if isinstance(end, str) and re.fullmatch(r"\d{4}(-(0?[1-9]|1[0-2]))?", end):
+        return str(pd.Period(end).asfreq("D", how="end"))
+    return end
 
 
 class _Stretch(NamedTuple):
@@ -115,13 +125,19 @@ class _Backtest:
             except FitError as error:
                 fitted = None
                 blank = np.full((len(method.quantiles), len(origins), record.points), np.nan)
-                stretches.append(_Stretch(blank, -np.inf, str(error)))
+                stretches.append(_Stretch(blank, -np.inf, self._explained(error)))
                 continue
             problem = "" if np.all(fitted["converged"]) else NOT_CONVERGED
             stretches.append(
                 _Stretch(issue(method, fitted, record, origins, self.bands.kind), floor_of(fitted), problem)
             )
         return stretches
+
+    def _explained(self, error: FitError) -> str:
+        """The record may be long enough, and only the part before the start too short."""
+        if not str(error).startswith(TOO_FEW_DAYS):
+            return str(error)
+        return f"{error}. A backtest fits earlier days only: try a {'longer window' if self.window else 'later start'}"
 
     def _known_at(self, origin: int, method: Method, record: Record) -> Record:
         """The whole days before an origin. Those before a sliding window serve only as predictors."""

@@ -87,10 +87,11 @@ class _Forecast:
         placed = np.full((len(values), len(wanted)), np.nan)
         placed[:, np.searchsorted(wanted, steps[shown])] = values[:, shown]
         result = {"values": placed.reshape(len(values), len(self.rows), -1), "status": model_status(fits)}
+        last = "the last reading is" if self.methods[0].any_hour else "the last whole day ends"
         if self.newest_origin - origin >= record.points:
-            result["status"] = f"{STALE}: the last reading is at {self._moment(origin)}"
+            result["status"] = f"{STALE}: {last} at {self._moment(origin)}"
         elif not shown.all() and result["status"] == OK:
-            result["status"] = f"cut: the last reading is at {self._moment(origin)}; load the data for all that follows"
+            result["status"] = f"cut: {last} at {self._moment(origin)}; load the data for all that follows"
         return result | ({"issued": self.clock.time_of(np.array(origin - 1))} if self.clock else {})
 
     def _moment(self, origin: int) -> str:

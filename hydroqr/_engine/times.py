@@ -1,6 +1,7 @@
 """Issue times, valid times and lead times, as CF coordinates."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,8 +39,8 @@ class Clock:
 
     def origin_after(self, time: Any) -> int:
         """The origin at which the latest known step is the last one labelled ``time`` or earlier."""
-        moment = pd.Timestamp(scalar(time))
-        if moment.tz is not None or moment is pd.NaT:
+        moment = _moment(time)
+        if moment.tz is not None:
             raise ValueError(f"Give the time on the data's own clock, without a time zone, not {time!r}.")
         hours = (moment.to_datetime64() - self.start) / np.timedelta64(1, "h") + 1e-6
         day = int((hours - self.hours[0]) // 24)
@@ -49,8 +50,9 @@ class Clock:
 def time_coords(valid: xr.Variable, issued: xr.Variable) -> dict[Hashable, xr.Variable]:
     """A forecast is issued at the label of the last step that it may read, so hourly leads run from 1."""
     period = (valid - issued).transpose(..., *valid.dims) / np.timedelta64(1, "h")
-    return {
-        "time": _named(valid, "time", "valid time"),
+    # A dimension that the user calls "time" keeps its own labels.
+    coords: dict[Hashable, xr.Variable] = {} if "time" in period.dims else {"time": _named(valid, "time", "valid time")}
+    return coords | {
         "forecast_reference_time": _named(issued, "forecast_reference_time", "time of the last reading used"),
         "forecast_period": _named(period, "forecast_period", "lead time"),
     }
@@ -60,6 +62,8 @@ def issue_offset(method: Method, issue_hour: float | None) -> int:
     """How many steps of a day are known when the last reading is the one labelled ``issue_hour``."""
     if issue_hour is None:
         return 0
+    if np.ndim(issue_hour) or np.asarray(issue_hour).dtype.kind not in "iuf":
+        raise ValueError(f"issue_hour must be one number, such as 14 for 14:00, not {issue_hour!r}.")
     matches = np.flatnonzero(np.isclose((method.grid - issue_hour + 12) % 24, 12))
     if len(matches) != 1:
         raise ValueError(
@@ -80,6 +84,16 @@ def require_any_hour(method: Method, offset: int) -> None:
 
 def steps_of(rows: Ints, points: int) -> Ints:
     return rows[:, None] * points + np.arange(points)
+
+
+def _moment(time: Any) -> pd.Timestamp:
+    # pandas would take a number for nanoseconds since 1970, and 05/06/2020 for a day in May.
+    if not np.ndim(time) and np.asarray(time).dtype.kind not in "biuf":
+        with suppress(TypeError, ValueError):
+            moment: pd.Timestamp = pd.to_datetime(scalar(time), format="ISO8601")
+            if not pd.isna(moment):
+                return moment
+    raise ValueError(f"issue_time must be one date and time, such as '2024-03-01 14:00', not {time!r}.")
 
 
 def _named(values: xr.Variable, standard_name: str, long_name: str) -> xr.Variable:

@@ -12,6 +12,8 @@ from hydroqr._terms.windows import term_curves
 
 MIN_DAYS = 10
 
+TOO_FEW_DAYS = "too few days"
+
 
 @dataclass(frozen=True)
 class Predictor:
@@ -48,10 +50,8 @@ def integration_weights(source: Source) -> Floats:
 def require_days(usable: int, dropped: int, needed: int) -> None:
     if usable < needed:
         cause = f" ({dropped} more lack their predictors)" if dropped else ""
-        raise FitError(
-            f"too few days: {usable} usable{cause}, and at least {needed} are needed. "
-            "Give a longer record, or drop terms that have gaps"
-        )
+        remedy = "Give a longer record" + (", or drop terms that have gaps" if usable + dropped > needed else "")
+        raise FitError(f"{TOO_FEW_DAYS}: {usable} usable{cause}, and at least {needed} are needed. {remedy}")
 
 
 class LinearMethod(Method):
