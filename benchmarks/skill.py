@@ -123,7 +123,7 @@ def hours(folder: Path) -> None:
 def mary(folder: Path) -> None:
     ds = hydroqr.open_gauges(folder / "mary.nc").isel(gauge=0)
     window = {"start": ds.day[-50], "refit_every": 1, "quantiles": [0.025, 0.5, 0.975]}
-    cases = {"default": {}, '`x=Lag("flow")`': {"x": hydroqr.Lag("flow")}, "persistence": {"method": "persistence"}}
+    cases = {"default": {}, "persistence": {"method": "persistence"}}
     rows = []
     for name, options in cases.items():
         scores = ds.pflqr.backtest("flow", **window, **options).pflqr.score(ds)

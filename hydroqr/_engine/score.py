@@ -110,7 +110,7 @@ class _Scorer:
         packed = np.empty(self.shape)
         for place, wanted in enumerate(self._flow_classes(observed, scored)):
             grouped = map(self._grouped, (np.where(wanted, observed, np.nan), quantiles, reference))
-            found: dict[str, Any] = self._scores(*grouped) | {"persistence_in_sample": in_sample}
+            found: dict[str, Any] = {**self._scores(*grouped), "persistence_in_sample": in_sample}
             columns = [found[name] for name in _SCORES] + [level for name in _BY_LEVEL for level in found[name]]
             packed[place] = np.stack(np.broadcast_arrays(*columns), axis=-1)
         return packed
