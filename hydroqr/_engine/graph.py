@@ -156,6 +156,7 @@ class _Batch:
         verb, n_cases = self.work.verb, len(self.names)
         details = "; ".join(failed[:3]) + (f"; and {len(failed) - 3} more" if len(failed) > 3 else "")
         if len(failed) == n_cases:
+            details = failures[0] if n_cases > 1 and len(set(failures)) == 1 else details
             raise ValueError(f"{'No gauge could' if n_cases > 1 else 'The record could not'} be {verb}: {details}.")
         warnings.warn(
             f"{len(failed)} of {n_cases} gauges could not be {verb} and hold NaN (see 'status'): {details}.",

@@ -95,3 +95,9 @@ def test_thresholds_made_by_quantile(river):
         forecast.pflqr.exceedance(thresholds)
     both = forecast.pflqr.exceedance(thresholds.rename(quantile="level")).probability
     np.testing.assert_array_equal(both.sel(level=0.9), forecast.pflqr.exceedance(float(thresholds[1])).probability)
+
+
+def test_a_reason_that_all_gauges_share_is_given_once(basin):
+    with pytest.raises(ValueError, match="No gauge could be fitted: too few days") as raised:
+        basin.isel(day=slice(6)).fillna(1).pflqr.fit("discharge", quantiles=[0.5])
+    assert str(raised.value).count("too few days") == 1
