@@ -1,6 +1,7 @@
 """Keep each finished case on disk, so that a batch of any size holds little in memory and can resume."""
 
 import hashlib
+import io
 import os
 import pickle
 import zipfile
@@ -82,8 +83,10 @@ class Checkpoints:
 
     def save(self, path: Path, block: Block) -> None:
         unfinished = path.with_suffix(".part")
-        with unfinished.open("wb") as file:
-            np.savez_compressed(file, **block)  # type: ignore[arg-type]
+        # Packed in memory: on a full disk, NumPy 2.0 leaves its archive open and prints a traceback.
+        packed = io.BytesIO()
+        np.savez_compressed(packed, **block)  # type: ignore[arg-type]
+        unfinished.write_bytes(packed.getbuffer())
         os.replace(unfinished, path)
         self.hold_results |= not block[FAILURE][0]
 
