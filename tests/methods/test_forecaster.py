@@ -149,12 +149,18 @@ def test_a_forecast_is_the_prediction_of_the_same_hours(river, model, issue_hour
     np.testing.assert_allclose(forecast, predicted.where(forecast.notnull()), rtol=1e-9)
 
 
-def test_whole_curve_bands_hold_whole_days(river, model):
-    def whole_days(band):
-        bands = model.pflqr.predict(river, band=band).q[:, TRAIN:]
-        return ((river.q >= bands[0]) & (river.q <= bands[-1])).all("hour").mean()
+def test_whole_curve_bands_hold_whole_days():
+    # A share of whole days needs years of them to be known to a few percent.
+    flow = synthetic_basin(n_gauges=1, n_days=3000).discharge.isel(gauge=0)
+    model, later = flow.isel(day=slice(1500)).pflqr.fit(quantiles=LEVELS), flow.isel(day=slice(1500, None))
 
-    assert whole_days("pointwise") < 0.84 < whole_days("curve") < 0.97
+    def whole_days(band):
+        bands = model.pflqr.predict(flow, band=band).discharge
+        margin = np.minimum(later - bands[0], bands[-1] - later).min("hour", skipna=False).dropna("day")
+        return float((margin >= 0).mean())
+
+    assert whole_days("pointwise") < 0.84
+    assert whole_days("curve") == pytest.approx(0.9, abs=0.03)
 
 
 def test_bands_widen_with_the_lead_day(river):
