@@ -20,7 +20,7 @@ EVIDENCE = 1.0
 
 
 class Candidate(NamedTuple):
-    """One departure from the usual settings. Of those for the same subject, at most one is taken."""
+    """One departure from the usual settings."""
 
     subject: str
     value: float | tuple[float, float]
@@ -28,6 +28,11 @@ class Candidate(NamedTuple):
     @property
     def label(self) -> str:
         return f"{self.subject}={self.value}"
+
+    @property
+    def contest(self) -> str:
+        """Of the candidates in a contest at most one is taken, since together they were never judged."""
+        return "shrinkage" if self.subject == "shrinkage:state" else self.subject
 
     def applied(self, settings: Settings) -> Settings:
         subject, _, group = self.subject.partition(":")
@@ -60,8 +65,8 @@ def choose(usual: Settings, tried: Sequence[Candidate], gains: Sequence[Floats],
     best: dict[str, tuple[float, Candidate]] = {}
     for candidate, gain in zip(tried, gains, strict=True):
         margin = gain.sum() - _evidence(candidate, terms) * gain.std() * len(gain) ** 0.5
-        if margin > best.get(candidate.subject, (0.0,))[0]:
-            best[candidate.subject] = margin, candidate
+        if margin > best.get(candidate.contest, (0.0,))[0]:
+            best[candidate.contest] = margin, candidate
     for _, candidate in best.values():
         usual = candidate.applied(usual)
     return usual
@@ -71,6 +76,9 @@ def _evidence(candidate: Candidate, terms: Sequence[str]) -> float:
     if candidate.subject == "day_end_weight":
         # It gives up most of the moments, and with them the quality of forecasts from other hours.
         return 3 * EVIDENCE
+    if candidate.contest == "shrinkage":
+        # The loss is flat in it, so a narrow win is mostly noise.
+        return 2 * EVIDENCE
     # The burden of proof is on a driver: shrinking it needs only a bare win.
     doubted = candidate.subject.partition(":")[2] in terms and float(np.asarray(candidate.value)) > 1
     return 0.0 if doubted else EVIDENCE
