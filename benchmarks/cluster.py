@@ -33,6 +33,7 @@ from hydroqr._io.synthetic import synthetic_basin
 YEAR = 365
 MIB = 2**20
 NATIONAL = 10_000
+ROUNDS = 2
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 YESTERDAY = hydroqr.Lag("discharge")
 MANY_LEVELS = {"x": YESTERDAY, "quantiles": np.arange(1, 20) / 20, "penalty": np.logspace(-2, 4, 7)}
@@ -74,13 +75,13 @@ def scaling() -> None:
         "1 gauge × 10 years, 19 τ × 49 λ pairs": lambda: one.pflqr.fit(**MANY_LEVELS),
         "1 gauge × 10 years, defaults": lambda: one.pflqr.fit(),
     }
-    times = {}
-    for workers in (1, 2):
+    rounds: dict[int, list[list[float]]] = {1: [], 2: []}
+    # In turns, since a virtual machine's speed drifts from minute to minute.
+    for workers in (1, 2) * ROUNDS:
         with warm_cluster(workers):
-            times[workers] = [seconds(job) for job in jobs.values()]
-    rows = [
-        (name, f"{a:.2f} s", f"{b:.2f} s", f"{a / b:.2f}") for name, a, b in zip(jobs, *times.values(), strict=True)
-    ]
+            rounds[workers].append([seconds(job) for job in jobs.values()])
+    least = (np.min(times, axis=0) for times in rounds.values())
+    rows = [(name, f"{a:.2f} s", f"{b:.2f} s", f"{a / b:.2f}") for name, a, b in zip(jobs, *least, strict=True)]
     table(["Fit", "1 worker", "2 workers", "Speed-up"], rows)
 
 
@@ -109,10 +110,11 @@ def threads() -> None:
     """The default scheduler, with no thread variables set, against one core"""
     unset = {name: value for name, value in os.environ.items() if name not in THREAD_VARIABLES}
     settings = {"synchronous": unset | dict.fromkeys(THREAD_VARIABLES, "1"), "default": unset}
-    single, default = (
+    runs = [
         json.loads(subprocess.check_output([sys.executable, __file__, "--time-on", scheduler], env=environment))
-        for scheduler, environment in settings.items()
-    )
+        for scheduler, environment in [*settings.items()] * ROUNDS
+    ]
+    single, default = ({name: min(run[name] for run in runs[turn::2]) for name in runs[0]} for turn in (0, 1))
     rows = [
         (name, f"{single[name]:.3f} s", f"{default[name]:.3f} s", f"{single[name] / default[name]:.2f}")
         for name in single

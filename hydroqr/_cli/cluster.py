@@ -45,6 +45,8 @@ def local_client(workers: int | None) -> Iterator[Any]:
     from distributed import Client, LocalCluster
 
     with (
+        # With no dashboard to show it, the profiler only takes time and memory from the fits.
+        dask.config.set({"distributed.worker.profile.enabled": False}),
         LocalCluster(
             n_workers=workers,
             threads_per_worker=1,

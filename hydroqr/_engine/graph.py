@@ -24,7 +24,7 @@ SPREAD_BELOW = 8
 BLOCKS_PER_SLOT = 16
 READ_BYTES = 32 * 2**20
 HOLD_THE_GIL = ("persistence", "paper")
-THREADS_GAIN_FROM = 50_000
+THREADS_GAIN_FROM = 100_000
 """Values in a record. Below this, NumPy's calls are so short that threads lose more by waiting for the GIL."""
 
 
