@@ -21,12 +21,17 @@ SIGNAL_DAYS = 4
 LONGEST_DELAY = 48
 """In hours."""
 STIR = 3.0
+RUNOFF = 1.5
+"""The flow that rain at its mean rate is taken to add, in mean flows. The fit makes up for the rest."""
 LEAST_CORRELATION = 0.1
 """Rain that the river does not follow even this closely leaves the pace alone."""
 _MOODS = ("activity", "above_7_day_low", "level^2", "season_sin", "season_cos", "heading", "amount", "days_before")
+_LIFT_HOURS = (0.5, 2, 8, 32)
+_LIFT_MOODS = ("level", "amount", "above_15_day_low")
 STATE = (
     *("amount", "root_amount", "root_latest", "root_amount*calm", "days_before", "level", "level*calm"),
     *(f"{part}*{mood}" for part in ("latest", "earlier") for mood in _MOODS),
+    *(f"lift_{hours}h{mood}" for hours in _LIFT_HOURS for mood in ("", *(f"*{m}" for m in _LIFT_MOODS))),
 )
 ROUTED = ("early", "on_time", "late", "on_time*level", "since_yesterday", "if_repeated")
 
@@ -128,11 +133,25 @@ class Driver:
         latest = self._mean(signal, 3)
         earlier = self._mean(signal, 24) if self.source.lag == 0 else (10 * self._mean(signal, 10) - 3 * latest) / 7
         crossed = [part * moods[mood] for part in (latest, earlier) for mood in _MOODS]
+        for lift in (self._lift(past, hours) for hours in _LIFT_HOURS):
+            crossed += [lift, *(lift * moods[mood] for mood in _LIFT_MOODS)]
         stacked = np.stack([value / 2 for value in own] + crossed, axis=1)
         features = {"curve": curve, "wet": curve * past.level[:, None], "state": stacked}
         if points > 1:
             features["routed"] = _routed(past, self.source, self.scales, signal, self.lead_day)
         return features
+
+    def _lift(self, past: Past, hours: float) -> Floats:
+        """How far the river would rise, against its pace, if the signal of about the last hours were added to it.
+
+        Water adds in the river's own units, so the same rain lifts a low river further on the working scale.
+        """
+        ages = np.arange(self.signal.shape[1])[::-1] * HOURS_PER_DAY / self.source.points
+        fading = np.exp(-ages / hours)
+        transform = past.scales.transform
+        water = self.signal @ (fading / fading.sum()) * self.scales.signal_size * RUNOFF * transform.unit
+        lifted = transform.forward(transform.inverse(past.last) + water)
+        return squash((lifted - past.last) / (3 * past.pace), 20)
 
     def _mean(self, values: Floats, hours: int) -> Floats:
         return values[:, -steps_in(hours, self.source.points) :].mean(axis=1)
