@@ -139,11 +139,15 @@ def speed(folder: Path) -> None:
             continue
         ds = ds.isel(day=slice(3653))
         days = np.concatenate(split(ds))
-        started = time.perf_counter()
-        ds.pflqr.fit("discharge", quantiles=LEVELS).pflqr.forecast(ds)
-        between = time.perf_counter()
-        forecast_with_trees(ds.discharge.values, ds.indexes["day"], days[:-1], days[-1:], LEVELS)
-        seconds = between - started, time.perf_counter() - between
+        rounds = []
+        # In turns, since a virtual machine's speed drifts from minute to minute.
+        for _ in range(3):
+            started = time.perf_counter()
+            ds.pflqr.fit("discharge", quantiles=LEVELS).pflqr.forecast(ds)
+            between = time.perf_counter()
+            forecast_with_trees(ds.discharge.values, ds.indexes["day"], days[:-1], days[-1:], LEVELS)
+            rounds.append((between - started, time.perf_counter() - between))
+        seconds = np.median(rounds, axis=0)
         rows.append([name, *(f"{part:.1f}" for part in seconds), f"{seconds[0] / seconds[1]:.2f}"])
     table(["Gauge", "hydroqr, s", "LightGBM, s", "Ratio"], rows)
 

@@ -44,8 +44,8 @@ class ConcurrentDesign:
 
     def adjoint(self, values: Reals) -> Floats:
         values = values.astype(self.daily.dtype, copy=False)
-        table = np.hstack([values @ self.daily.T, (self.hourly @ values[:, :, None])[..., 0]])
-        return (table.T @ self.basis).ravel()
+        table = np.vstack([self.daily @ values.T, (self.hourly @ values[:, :, None])[..., 0].T])
+        return (table @ self.basis).ravel()
 
     def hessian(self, weights: Reals) -> Floats:
         return self._hessian_over(weights, len(self.basis))

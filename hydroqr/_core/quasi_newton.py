@@ -1,6 +1,6 @@
 """Rough fits of a `ConcurrentProblem`, many times cheaper than converged ones.
 
-A true Hessian costs as much as forty gradients there. So L-BFGS runs on gradients alone, in coordinates that a
+A true Hessian costs as much as twenty gradients or more there. So L-BFGS runs on gradients alone, in coordinates that a
 coarse Hessian has made nearly round.
 """
 
@@ -35,16 +35,23 @@ def approach(
 
     The check loss is rounded off as a hyperbola that matches the logistic kernel of width ``gamma`` at zero.
     """
-    values, weights = values.astype(np.float32), weights.astype(np.float32)
+    values, weights = values.astype(np.float32, copy=False), weights.astype(np.float32)
     tilt, corner = np.float32(2 * tau - 1), np.float32(2 * gamma)
+    # The loss's tilt is linear in the coefficients, so its gradient is found once.
+    drift = tilt * design.adjoint(weights)
+    length = np.empty_like(values)
 
     def objective(origin: Floats, residuals: Reals, root: Floats, place: Floats) -> tuple[float, Floats]:
         step = dtrsv(root, place)
-        left = residuals - design.apply(step, np.float32)
-        length = np.sqrt(left * left + corner * corner)
+        left = design.apply(step, np.float32)
+        np.subtract(residuals, left, out=left)
+        np.add(np.square(left, out=length), corner * corner, out=length)
+        np.sqrt(length, out=length)
+        loss = (weights[:, None] @ length[..., None]).sum(dtype=float) - drift @ step
+        left *= weights
+        left /= length
         pull = penalty @ (origin + step)
-        slope = pull - design.adjoint(weights * (left / length + tilt)) / 2
-        loss = (weights * (length + tilt * left)).sum(axis=1).sum(dtype=float)
+        slope = pull - (design.adjoint(left) + drift) / 2
         return float(loss + pull @ (origin + step)) / 2, dtrsv(root, slope, trans=1)
 
     theta = start

@@ -76,25 +76,6 @@ def least_squares(problem: Problem, penalty: Floats) -> Floats:
     return problem.design.to_theta(_least_squares(problem, _inner_penalty(problem, penalty)))
 
 
-def effective_df(
-    problem: Problem,
-    penalty: Floats,
-    theta: Floats | None = None,
-    *,
-    gamma: float = 0.0,
-    smoothing: str = "logistic",
-) -> float:
-    """The trace of the hat matrix: of the quantile fit `theta` smoothed by `gamma`, or without one of least squares."""
-    curvature = np.ones_like(problem.values)
-    if theta is not None:
-        if not gamma > 0:
-            raise ValueError("The exact check loss has no curvature; give a gamma above 0 to measure it with.")
-        kernel, x = kernel_named(smoothing), (problem.values - problem.fitted(theta).T) / gamma
-        curvature = kernel.curvature(x, kernel.sign(x)) / (2 * gamma)
-    hessian = problem.design.hessian(problem.weighted(curvature))
-    return float(np.trace(Factor(hessian, _inner_penalty(problem, penalty)).solve(hessian)))
-
-
 def _inner_penalty(problem: Problem, penalty: Floats) -> Floats:
     matrix = np.asarray(penalty, dtype=float)
     if matrix.shape != (problem.size, problem.size) or not np.isfinite(matrix).all() or matrix.diagonal().min() < 0:

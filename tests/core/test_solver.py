@@ -16,7 +16,7 @@ from hydroqr._core import newton
 from hydroqr._core.bases import SplineBasis
 from hydroqr._core.losses import check_loss
 from hydroqr._core.problem import Problem
-from hydroqr._core.solver import effective_df, least_squares, solve
+from hydroqr._core.solver import least_squares, solve
 from hydroqr._core.types import FitError
 
 KINDS = ["plain", "collinear", "ties", "dry", "gaps", "weighted", "unequal bases", "few points", "no features"]
@@ -163,21 +163,12 @@ def test_many_features_meet_the_tolerance_on_a_sketched_hessian(tolerance):
 
 
 @pytest.mark.parametrize("kind", ["plain", "gaps", "weighted", "unequal bases", "no features"])
-def test_least_squares_and_its_degrees_of_freedom_match_the_dense_formulas(kind):
+def test_least_squares_matches_the_dense_formula(kind):
     case = make(kind, strength=0.1)
     gram = case.matrix.T * case.weights @ case.matrix
     theta = np.linalg.solve(gram + case.penalty, case.matrix.T @ (case.weights * case.values))
     np.testing.assert_allclose(least_squares(case.problem, case.penalty), theta, atol=1e-8)
     np.testing.assert_allclose(case.problem.fitted(theta).ravel(), case.matrix @ theta, atol=1e-10)
-    hat = np.trace(np.linalg.solve(gram + case.penalty, gram))
-    assert effective_df(case.problem, case.penalty) == pytest.approx(hat)
-
-
-def test_degrees_of_freedom_of_a_quantile_fit_run_from_all_coefficients_to_the_straight_lines():
-    for strength, expected in [(0, 24), (1e4, 8)]:
-        case = make(strength=strength)
-        theta = solve(case.problem, 0.5, case.penalty, gamma=0.3).theta
-        assert effective_df(case.problem, case.penalty, theta, gamma=0.3) == pytest.approx(expected, abs=0.01)
 
 
 def test_hessian_is_the_same_without_stored_products(monkeypatch):

@@ -148,9 +148,11 @@ class Layout:
     def penalty(self, terms: Iterable[str], ridges: Mapping[str, float], lambdas: tuple[float, float]) -> Floats:
         """A ridge that draws each group's curves to zero, and the roughness penalties of α and of β."""
         groups = [block.group for block in self.blocks(terms) for _ in range(block.basis.shape[1])]
-        stiffness = [lambdas[group != "alpha"] for group in groups]
-        ridge = np.kron(np.diag([ridges[group] for group in groups]), self.basis.T @ self.basis)
-        return ridge + np.kron(np.diag(stiffness), self.roughness)
+        gram = self.basis.T @ self.basis
+        parts = {group: ridges[group] * gram + lambdas[group != "alpha"] * self.roughness for group in set(groups)}
+        penalty, own = np.zeros((len(groups), len(gram)) * 2), np.arange(len(groups))
+        penalty[own, :, own] = [parts[group] for group in groups]
+        return penalty.reshape(len(groups) * len(gram), -1)
 
     def surfaces(self, thetas: Floats, terms: Iterable[str]) -> Fitted:
         """From (quantile, coefficient). The surfaces times the values give the change over the pace."""
