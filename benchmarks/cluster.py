@@ -5,13 +5,10 @@ python benchmarks/cluster.py graph memory     # some of them
 """
 
 import argparse
-import json
 import os
 import pickle
 import platform
 import resource
-import subprocess
-import sys
 import tempfile
 import time
 import warnings
@@ -25,6 +22,7 @@ import dask.array as da
 import numpy as np
 import psutil
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 import hydroqr
 from hydroqr._cli.cluster import local_client
@@ -33,8 +31,9 @@ from hydroqr._io.synthetic import synthetic_basin
 YEAR = 365
 MIB = 2**20
 NATIONAL = 10_000
-ROUNDS = 2
+ROUNDS = 3
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+SET_AT_START = [name for name in THREAD_VARIABLES if name in os.environ]  # A local cluster sets them later.
 YESTERDAY = hydroqr.Lag("discharge")
 MANY_LEVELS = {"x": YESTERDAY, "quantiles": np.arange(1, 20) / 20, "penalty": np.logspace(-2, 4, 7)}
 ONE_QUICK_FIT = {"x": YESTERDAY, "quantiles": [0.5], "penalty": (1, 1), "gamma": 0.05}
@@ -101,24 +100,20 @@ def _thread_jobs() -> dict[str, tuple[Callable[[], object], int]]:
     }
 
 
-def _time_thread_jobs(scheduler: str) -> None:
-    with dask.config.set({} if scheduler == "default" else {"scheduler": scheduler}):
-        print(json.dumps({name: seconds(job, repeats) for name, (job, repeats) in _thread_jobs().items()}))
-
-
 def threads() -> None:
     """The default scheduler, with no thread variables set, against one core"""
-    unset = {name: value for name, value in os.environ.items() if name not in THREAD_VARIABLES}
-    settings = {"synchronous": unset | dict.fromkeys(THREAD_VARIABLES, "1"), "default": unset}
-    runs = [
-        json.loads(subprocess.check_output([sys.executable, __file__, "--time-on", scheduler], env=environment))
-        for scheduler, environment in [*settings.items()] * ROUNDS
-    ]
-    single, default = ({name: min(run[name] for run in runs[turn::2]) for name in runs[0]} for turn in (0, 1))
-    rows = [
-        (name, f"{single[name]:.3f} s", f"{default[name]:.3f} s", f"{single[name] / default[name]:.2f}")
-        for name in single
-    ]
+    if SET_AT_START:
+        print(f"Skipped: unset {', '.join(SET_AT_START)} first.\n")
+        return
+    rows = []
+    for name, (job, repeats) in _thread_jobs().items():
+        turns = []
+        for _ in range(ROUNDS * repeats):
+            with dask.config.set(scheduler="synchronous"), threadpool_limits(1):
+                single = seconds(job)
+            turns.append((single, seconds(job)))
+        single, default = np.median(turns, axis=0)
+        rows.append((name, f"{single:.3f} s", f"{default:.3f} s", f"{single / default:.2f}"))
     table(["Call", "One core", "Default scheduler", "Speed-up"], rows)
 
 
@@ -211,11 +206,7 @@ PARTS = {part.__name__: part for part in (scaling, threads, graph, memory, sizin
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    parser.add_argument("--time-on", help=argparse.SUPPRESS)
     args = parser.parse_args()
-    if args.time_on:
-        _time_thread_jobs(args.time_on)
-        return
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"no part is named {', '.join(unknown)}; choose from {', '.join(PARTS)}")
     print(
