@@ -59,6 +59,13 @@ class Calendar:
         return isinstance(self.index, pd.DatetimeIndex)
 
     @property
+    def time_of_labels(self) -> str | None:
+        """The time of day from which the hours count; None where days are only numbered."""
+        has_times = self.dated or isinstance(self.index, xr.CFTimeIndex)
+        first = self.index[int(self.positions.argmin())]
+        return str(first.strftime("%H:%M")) if has_times and not pd.isna(first) else None
+
+    @property
     def positions(self) -> Ints:
         return np.arange(self.rows.n_days)[self.rows.positions]
 

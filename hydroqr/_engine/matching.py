@@ -7,8 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from hydroqr._core.types import FitError, Ints
+from hydroqr._engine.calendar import Calendar
 from hydroqr._engine.graph import OK
-from hydroqr._engine.model import CHECKSUM, OpenModel, checksum
+from hydroqr._engine.model import CHECKSUM, DAYS_LABELLED_AT, OpenModel, checksum
 from hydroqr._engine.network import Network, gather
 from hydroqr._engine.plans import Case
 from hydroqr._engine.resolve import listed, names_gauges
@@ -46,6 +47,7 @@ def match(model: OpenModel, ds: xr.Dataset, *, ordered: bool = False) -> Network
         select=_selected_gauges(model, ds),
         also_over=_looped_frame(model, ds),
     )
+    _check_day_start(model, network.calendar)
     return network.joined(variables | {KNOWN: known})
 
 
@@ -87,6 +89,15 @@ def _check_clock(model: xr.Dataset, ds: xr.Dataset) -> None:
         raise ValueError(
             f"The data's clock is {given}, but the model's is {fitted}, so their hours differ. "
             "Open the data on the model's clock."
+        )
+
+
+def _check_day_start(model: OpenModel, calendar: Calendar) -> None:
+    fitted, given = model.dataset.attrs.get(DAYS_LABELLED_AT), calendar.time_of_labels
+    if fitted and given and fitted != given:
+        raise ValueError(
+            f"The data's days are labelled at {given}, but the model's at {fitted}, so the same hour is another time "
+            f"of day. Cut the data into the model's days, or if only the labels differ, shift {calendar.dim!r}."
         )
 
 

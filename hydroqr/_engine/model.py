@@ -20,6 +20,7 @@ from hydroqr._methods.spec import Spec
 FORMAT_VERSION = 1
 STATUS = Field(("quantile",), "'ok', or why not", dtype=STATUS_DTYPE)
 KEPT_ATTRS = ("standard_name", "long_name")
+DAYS_LABELLED_AT = "days_labelled_at"
 CHECKSUM = "hydroqr_spec_checksum"
 """Joining models keeps the first one's attributes, so each gauge carries a trace of its own."""
 
@@ -73,6 +74,7 @@ def build_model(
     attrs = shared_attrs("model", spec, ds) | {"hydroqr_spec": spec.to_json()}
     attrs |= {f"response_{key}": str(source[key]) for key in KEPT_ATTRS if key in source}
     attrs |= {"response_units": spec.response.units} if spec.response.units else {}
+    attrs |= {DAYS_LABELLED_AT: stamp} if (stamp := network.calendar.time_of_labels) else {}
     return xr.Dataset(variables, coords, attrs)
 
 

@@ -89,6 +89,7 @@ def test_data_that_does_not_match_the_model(river, arh):
             discharge=river.discharge.assign_attrs(units="m")
         ),
         "clock is UTC\\+10:00": river.assign_attrs(clock="UTC+10:00"),
+        "labelled at 09:00, but the model's at 00:00": river.assign_coords(day=river.day + np.timedelta64(9, "h")),
         "no variable 'discharge'": river.drop_vars("discharge"),
     }
     for message, ds in mismatched.items():
