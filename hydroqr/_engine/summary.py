@@ -16,7 +16,7 @@ Table = list[list[str]]
 _MOST_ROWS = 20
 _MANY_DROPPED = 0.2
 _COUNTS = ("converged", "iterations", "status", "days_used", "days_dropped")
-_UNTOLD = ("curve_", "objective")
+_UNTOLD = ("curve_", "objective", "trained_until")
 _TERMINAL_WIDTH = 100
 
 
@@ -117,6 +117,7 @@ def _fits(label: str, cases: Sequence[tuple[str, xr.Dataset]]) -> Table:
     """A row for each gauge: its days, its convergence, and what else it has one of."""
     first = _first_lead(cases[0][1])
     extras = [str(name) for name, values in first.items() if not values.dims and name not in _COUNTS]
+    extras = [name for name in extras if not name.startswith(_UNTOLD)]
     table = [[label, "days used", "dropped", "converged", "most iterations", *extras]]
     for name, one in cases:
         first, converged = _first_lead(one), one["converged"].values

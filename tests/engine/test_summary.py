@@ -36,6 +36,11 @@ def test_summary_names_the_level_that_did_not_converge(model):
     assert one.pflqr.summary().endswith("not converged at τ = 0.1")
 
 
+def test_summary_leaves_out_the_calibrations_bookkeeping(river):
+    model = river.pflqr.fit("discharge", method="persistence", calibrate=True)
+    assert "trained_until" in model and "trained_until" not in model.pflqr.summary()
+
+
 def test_names_stay_text(model):
     text = model.pflqr.summary()
     assert "\x1b" not in text
