@@ -16,11 +16,11 @@ DAYS, QUANTILES = 180, (0.025, 0.25, 0.5, 0.75, 0.975)
 
 
 def run(args: argparse.Namespace) -> int:
-    import matplotlib
+    import matplotlib.pyplot as plt
 
     started = time.perf_counter()
     # There may be no screen.
-    matplotlib.use("agg")
+    plt.switch_backend("agg")
     with Destination(FORECAST, [formats.NETCDF]) as netcdf, Destination(CHART, [".png"]) as chart:
         ds = synthetic_basin(n_days=DAYS)
         # A forecast issued in a flood has more to show than one in a dry spell.
@@ -30,7 +30,9 @@ def run(args: argparse.Namespace) -> int:
         print(f"Fitting a synthetic basin (simulated, not measured): {size} of hourly discharge.", flush=True)
         forecast = ds.pflqr.fit("discharge", quantiles=QUANTILES).pflqr.forecast(ds)
         netcdf.write(partial(formats.write, forecast))
-        chart.write(partial(forecast.pflqr.plot(ds).savefig, dpi=120))
+        figure = forecast.pflqr.plot(ds)
+        chart.write(partial(figure.savefig, dpi=120))
+        plt.close(figure)
 
     print(f"The next 24 hours, in {forecast['discharge'].attrs['units']}:")
     summary.print_peaks(forecast)

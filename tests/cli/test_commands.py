@@ -6,6 +6,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -43,6 +44,7 @@ def test_help(run, command):
 
 def test_the_demo_writes_a_forecast_and_a_chart_called_synthetic(run):
     outcome = run("demo")
+    assert not plt.get_fignums()
     assert (outcome.code, outcome.err) == (0, "")
     assert "synthetic" in outcome.out
     assert sorted(os.listdir()) == ["synthetic_forecast.nc", "synthetic_forecast.png"]
