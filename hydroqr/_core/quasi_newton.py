@@ -1,6 +1,6 @@
 """Rough fits of a `ConcurrentProblem`, many times cheaper than converged ones.
 
-A true Hessian costs as much as twenty gradients or more there. So L-BFGS runs on gradients alone, in coordinates that a
+A true Hessian costs about twenty gradients there. So L-BFGS runs on gradients alone, in coordinates that a
 coarse Hessian has made nearly round.
 """
 

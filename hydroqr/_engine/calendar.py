@@ -62,17 +62,20 @@ class Calendar:
     def time_of_labels(self) -> str | None:
         """The time of day from which the hours count; None where days are only numbered."""
         has_times = self.dated or isinstance(self.index, xr.CFTimeIndex)
-        first = self.index[int(self.positions.argmin())]
+        first = self._first_label
         return str(first.strftime("%H:%M")) if has_times and not pd.isna(first) else None
 
     @property
     def positions(self) -> Ints:
         return np.arange(self.rows.n_days)[self.rows.positions]
 
+    @property
+    def _first_label(self) -> Any:
+        return self.index[int(self.positions.argmin())]
+
     def labels(self, rows: Ints) -> Any:
         """The days of any rows of the record, those beyond its ends included."""
-        positions = self.positions
-        first = self.index[int(positions.argmin())]
+        first = self._first_label
         if self.dated:
             return first.to_datetime64() + rows.astype("timedelta64[D]")
         if isinstance(self.index, xr.CFTimeIndex):

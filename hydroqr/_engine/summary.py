@@ -113,11 +113,15 @@ def _term_text(term: Source) -> str:
     return f"Lag({', '.join(options)})" if term.lag else f"{term.variable} on the day"
 
 
+def _settings(one: xr.Dataset) -> list[str]:
+    """The variables that get a column of their own."""
+    return [name for name in map(str, one.data_vars) if name not in _COUNTS and not name.startswith(_UNTOLD)]
+
+
 def _fits(label: str, cases: Sequence[tuple[str, xr.Dataset]]) -> Table:
     """A row for each gauge: its days, its convergence, and what else it has one of."""
     first = _first_lead(cases[0][1])
-    extras = [str(name) for name, values in first.items() if not values.dims and name not in _COUNTS]
-    extras = [name for name in extras if not name.startswith(_UNTOLD)]
+    extras = [name for name in _settings(first) if not first[name].dims]
     table = [[label, "days used", "dropped", "converged", "most iterations", *extras]]
     for name, one in cases:
         first, converged = _first_lead(one), one["converged"].values
@@ -132,8 +136,7 @@ def _fits(label: str, cases: Sequence[tuple[str, xr.Dataset]]) -> Table:
 def _choices(label: str, cases: Sequence[tuple[str, xr.Dataset]]) -> list[Table]:
     """What was chosen: at every level for one gauge, and at the middle level for several."""
     first = _first_lead(cases[0][1])
-    names = [str(name) for name, values in first.items() if values.dims and name not in _COUNTS]
-    names = [name for name in names if not name.startswith(_UNTOLD)]
+    names = [name for name in _settings(first) if first[name].dims]
     if not names:
         return []
     levels = first["quantile"].values

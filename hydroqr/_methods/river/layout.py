@@ -150,6 +150,7 @@ class Layout:
         groups = [block.group for block in self.blocks(terms) for _ in range(block.basis.shape[1])]
         gram = self.basis.T @ self.basis
         parts = {group: ridges[group] * gram + lambdas[group != "alpha"] * self.roughness for group in set(groups)}
+        # Block diagonal, filled by hand: SciPy's block_diag is slow for a hundred small blocks.
         penalty, own = np.zeros((len(groups), len(gram)) * 2), np.arange(len(groups))
         penalty[own, :, own] = [parts[group] for group in groups]
         return penalty.reshape(len(groups) * len(gram), -1)
