@@ -19,9 +19,9 @@ from hydroqr._cli.destination import Destination
 from hydroqr._cli.forecast_files import WithForecasts, forecast_paths, with_forecasts
 from hydroqr._cli.inputs import Records
 from hydroqr._cli.terms import network_files
+from hydroqr._core.messages import counted
 from hydroqr._engine.execution import progress
 from hydroqr._engine.execution.checkpoints import Checkpoints
-from hydroqr._io.messages import counted
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Any
 import dask
 
 from hydroqr._cli.console import RunError
-from hydroqr._io.messages import warn
+from hydroqr._core.messages import warn
 
 CONNECT_SECONDS = 10
 

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from hydroqr._cli.inputs import TEMPERATURE, as_bad_input, kind_in, loaded_if_small
+from hydroqr._core.messages import listing
 from hydroqr._engine.inputs.archives import is_archive
 from hydroqr._io import files
 from hydroqr._io.archives.archive import ARCHIVE_DIMS
 from hydroqr._io.cf.datasets import read_dataset
 from hydroqr._io.curves.assembly import assemble
-from hydroqr._io.messages import listing
 from hydroqr._io.opening import open_gauges
 from hydroqr._io.options import Options
 from hydroqr._io.quantities import DISCHARGE, RAIN, STAGE

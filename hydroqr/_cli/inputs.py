@@ -13,11 +13,11 @@ import xarray as xr
 import yaml
 
 from hydroqr._cli.console import READ_OPTIONS
+from hydroqr._core.messages import listing
 from hydroqr._engine.execution.graph import LAZY
 from hydroqr._engine.models.opening import open_model
 from hydroqr._io import files
 from hydroqr._io.catalog import entries as catalog
-from hydroqr._io.messages import listing
 from hydroqr._io.opening import open_gauges
 from hydroqr._io.quantities import DISCHARGE, STAGE, kind_of
 from hydroqr._units.spelling import field_unit

@@ -7,12 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from hydroqr._cli.console import printable, with_flags
+from hydroqr._core.messages import counted
 from hydroqr._core.types import Floats
 from hydroqr._engine.execution.work import OK
 from hydroqr._engine.forecasts.outlook import PEAK_RANGE, POSSIBLE, WARNING_LEVEL, chance_text, highest_chance
 from hydroqr._engine.inputs.options import middle_of
 from hydroqr._engine.models.text_tables import aligned_lines
-from hydroqr._io.messages import counted
 
 MAX_TABLE_ROWS = 12
 

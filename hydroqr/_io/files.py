@@ -10,6 +10,7 @@ from itertools import filterfalse
 from pathlib import Path
 from typing import Any
 
+from hydroqr._core.messages import listing, warn
 from hydroqr._io.file_limits import check_bytes, gunzip, zip_members
 from hydroqr._io.formats.netcdf import read_netcdf, read_zarr
 from hydroqr._io.formats.parquet import read_parquet
@@ -17,7 +18,6 @@ from hydroqr._io.formats.registry import read_tables, read_text
 from hydroqr._io.formats.series import Source
 from hydroqr._io.formats.text import decode
 from hydroqr._io.formats.workbooks import OLD_SIGNATURE, read_workbook
-from hydroqr._io.messages import listing, warn
 from hydroqr._io.options import Options
 from hydroqr._io.records import Contents
 from hydroqr._units.spelling import field_unit

@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from hydroqr._io.messages import listing, warn
+from hydroqr._core.messages import listing, warn
 from hydroqr._io.quantities import kind_of_word
 from hydroqr._io.records import Record
 from hydroqr._io.tables.table import folded

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from hydroqr._core.messages import DAY, duration_text, stamp_text, warn
 from hydroqr._core.types import Ints
-from hydroqr._io.messages import DAY, duration_text, stamp_text, warn
 from hydroqr._io.time.cadence import LONGEST_DAY, short_interval
 
 FIRST_YEAR, LAST_YEAR = 1800, 2200

@@ -11,7 +11,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
-from hydroqr._io.messages import DAY, HOUR, MINUTE, listing
+from hydroqr._core.messages import DAY, HOUR, MINUTE, listing
 from hydroqr._io.records import END, INTERVAL, NO_TOTALS, RUNNING, START, TIPS
 from hydroqr._io.tables.table import as_code
 from hydroqr._io.time.clocks import find_zone

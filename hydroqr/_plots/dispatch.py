@@ -8,12 +8,12 @@ from typing import Any
 import xarray as xr
 from matplotlib.figure import Figure
 
+from hydroqr._core.messages import listing
 from hydroqr._engine.forecasts.quantile_forecast import Forecast, is_ensemble
 from hydroqr._engine.models.learned import is_river
 from hydroqr._engine.models.model_parts import term_names
 from hydroqr._engine.verification.issues import LEAD_HOUR
 from hydroqr._engine.verification.score import FLOW, HIGH_FLOW, lead_split, score
-from hydroqr._io.messages import listing
 from hydroqr._methods.spec import Spec
 from hydroqr._plots import curves, ensemble_scores, exceedance, fan, guides, model, verification
 

@@ -10,12 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
+from hydroqr._core.messages import counted
 from hydroqr._core.types import Floats, Ints
 from hydroqr._engine.execution.work import OK
 from hydroqr._engine.forecasts.forecast import STALE
 from hydroqr._engine.forecasts.quantile_forecast import LEAD_DAY, Forecast
 from hydroqr._engine.models.text_tables import shorten
-from hydroqr._io.messages import counted
 from hydroqr._plots import canvas
 from hydroqr._plots.canvas import Canvas, Selection
 from hydroqr._plots.timeline import Timeline, day_numbers, isolated

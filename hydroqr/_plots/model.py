@@ -11,6 +11,7 @@ from matplotlib.colors import Normalize, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from hydroqr._core.messages import listing
 from hydroqr._core.types import Floats
 from hydroqr._engine.execution.work import OK
 from hydroqr._engine.forecasts.quantile_forecast import long_name_of
@@ -18,7 +19,6 @@ from hydroqr._engine.inputs.options import middle_of
 from hydroqr._engine.models.learned import LEAD, is_river, over_horizon
 from hydroqr._engine.models.model_parts import looped_dims, term_names
 from hydroqr._engine.models.text_tables import shorten
-from hydroqr._io.messages import listing
 from hydroqr._methods.spec import Spec
 from hydroqr._plots import canvas
 from hydroqr._plots.canvas import Canvas

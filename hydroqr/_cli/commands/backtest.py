@@ -14,7 +14,7 @@ from hydroqr._cli.destination import Destination
 from hydroqr._cli.formats import CSV, NETCDF
 from hydroqr._cli.terms import fit_arguments
 from hydroqr._cli.warning.levels import WarningLevels
-from hydroqr._io.messages import warn
+from hydroqr._core.messages import warn
 
 
 def run(args: argparse.Namespace) -> int:

@@ -8,9 +8,9 @@ from pathlib import Path
 from hydroqr._cli import formats, summary
 from hydroqr._cli.console import Exit
 from hydroqr._cli.destination import Destination
+from hydroqr._core.messages import counted
 from hydroqr._engine.forecasts.outlook import outlook
 from hydroqr._io.catalog.synthetic import synthetic_basin
-from hydroqr._io.messages import counted
 
 FORECAST, CHART = Path("synthetic_forecast.nc"), Path("synthetic_forecast.png")
 # Small, so that a first run is quick on a slow machine.

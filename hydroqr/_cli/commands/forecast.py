@@ -15,13 +15,13 @@ from hydroqr._cli.inputs import read_model, response_of
 from hydroqr._cli.terms import MODEL_OPTIONS, fit_arguments
 from hydroqr._cli.warning.levels import WarningLevels
 from hydroqr._cli.warning.products import Products, now_on_the_clock_of, open_destinations
+from hydroqr._core.messages import counted
 from hydroqr._engine.execution.work import OK
 from hydroqr._engine.forecasts.ensemble import MOST_MEMBERS, forecast_with_ensemble
 from hydroqr._engine.forecasts.forecast import CUT, PARTIAL, STALE
 from hydroqr._engine.forecasts.outlook import outlook
 from hydroqr._io.cf.writing import on_local_clock
 from hydroqr._io.curves.assembly import UNNAMED_KEY
-from hydroqr._io.messages import counted
 from hydroqr._methods.spec import Spec
 
 

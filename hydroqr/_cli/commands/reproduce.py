@@ -10,8 +10,8 @@ import xarray as xr
 
 from hydroqr._cli.cluster import running_on
 from hydroqr._cli.console import Exit
+from hydroqr._core.messages import warn
 from hydroqr._io.catalog.entries import open_sample
-from hydroqr._io.messages import warn
 from hydroqr._io.opening import open_gauges
 from hydroqr._paper.runner import mary_curves, run_trials
 from hydroqr._paper.study import SETTINGS, TABLES, VARIANTS, trials

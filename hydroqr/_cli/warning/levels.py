@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from hydroqr._cli.user_tables import read_rows
+from hydroqr._core.messages import listing, warn
 from hydroqr._engine.forecasts.outlook import WARNING_LEVEL
-from hydroqr._io.messages import listing, warn
 from hydroqr._units.conversion import magnitude_in
 
 _ADVICE = "Give a UTF-8 CSV file with a header such as gauge,alert,flood,units and a row for each gauge."

@@ -16,10 +16,10 @@ from hydroqr._cli import formats
 from hydroqr._cli.batch import Batch
 from hydroqr._cli.destination import Destination
 from hydroqr._cli.inputs import observed_name
+from hydroqr._core.messages import warn
 from hydroqr._engine.forecasts import fews
 from hydroqr._engine.forecasts.outlook import highest_chance
 from hydroqr._engine.models.model_parts import inputs_in_words
-from hydroqr._io.messages import warn
 from hydroqr._io.quantities import RAIN
 from hydroqr._io.time.clocks import find_zone
 from hydroqr._methods.spec import Spec

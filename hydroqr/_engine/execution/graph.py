@@ -9,13 +9,13 @@ import dask
 import numpy as np
 from numpy.typing import NDArray
 
+from hydroqr._core.messages import warn
 from hydroqr._engine.execution import checkpoints, tasks
 from hydroqr._engine.execution.plans import Plan
 from hydroqr._engine.execution.progress import progress
 from hydroqr._engine.execution.schedulers import Scheduler
 from hydroqr._engine.execution.work import FAILURE, Block, Output, Work
 from hydroqr._engine.inputs.network import Network
-from hydroqr._io.messages import warn
 
 SPREAD_BELOW = 8
 """With fewer cases than this, each is spread over many tasks. With more, cases alone keep the workers busy."""

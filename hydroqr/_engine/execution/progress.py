@@ -8,7 +8,7 @@ from typing import Any
 
 import dask
 
-from hydroqr._io.messages import counted
+from hydroqr._core.messages import counted
 
 SETTING = "hydroqr.progress"
 """In dask's configuration: true, false, or unset for a bar in notebooks alone."""

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from hydroqr._core.messages import warn
 from hydroqr._core.types import FitError, Floats, Ints
 from hydroqr._engine.execution.graph import each_case, run_cases, stays_lazy
 from hydroqr._engine.execution.plans import Call, Case
@@ -18,7 +19,6 @@ from hydroqr._engine.inputs.times import Clock, require_any_hour, steps_of, time
 from hydroqr._engine.models.matching import ALL_CAVEATS, fits_of, match, status_of
 from hydroqr._engine.models.model import shared_coords
 from hydroqr._engine.models.opening import OpenModel, open_model
-from hydroqr._io.messages import warn
 from hydroqr._methods.bands import Bands
 from hydroqr._methods.base import Fitted, Method, places_of
 from hydroqr._terms.windows import gap_steps

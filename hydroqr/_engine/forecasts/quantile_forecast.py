@@ -10,11 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from hydroqr._core.labels import label_text
+from hydroqr._core.messages import listing
 from hydroqr._core.types import Floats
 from hydroqr._engine.inputs.variables import names_gauges
 from hydroqr._engine.models.opening import check_version
 from hydroqr._io.cf.writing import on_local_clock
-from hydroqr._io.messages import listing
 from hydroqr._io.time.clocks import NOT_STATED
 from hydroqr._methods.spec import Options
 from hydroqr._units.conversion import conversion, magnitude_in, strip_quantity

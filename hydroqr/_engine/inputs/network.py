@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from hydroqr._core.labels import label_text
+from hydroqr._core.messages import counted
 from hydroqr._core.types import FitError
 from hydroqr._engine.inputs.archives import ARCHIVE_CORE, Issues, checked_archive, is_archive, lead_edges
 from hydroqr._engine.inputs.calendar import Calendar, Rows
@@ -25,7 +26,6 @@ from hydroqr._engine.inputs.variables import (
     variable,
 )
 from hydroqr._io.archives.archive import ARCHIVE_DIMS
-from hydroqr._io.messages import counted
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.record import Record, Source
 from hydroqr._units.conversion import strip_quantity

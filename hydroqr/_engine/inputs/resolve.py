@@ -9,6 +9,7 @@ from typing import Any
 import xarray as xr
 
 from hydroqr._core.labels import label_text
+from hydroqr._core.messages import listing
 from hydroqr._engine.inputs.archives import checked_archive, is_archive, lead_edges
 from hydroqr._engine.inputs.options import parse_options
 from hydroqr._engine.inputs.units import units_of
@@ -20,7 +21,6 @@ from hydroqr._engine.inputs.variables import (
     require_observed,
     variable,
 )
-from hydroqr._io.messages import listing
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.declared import History, Lag, Rain, Simulation, Term, Upstream
 from hydroqr._terms.record import Role, Source

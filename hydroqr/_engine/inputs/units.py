@@ -5,8 +5,8 @@ from contextlib import suppress
 import numpy as np
 import xarray as xr
 
+from hydroqr._core.messages import warn
 from hydroqr._core.types import Floats
-from hydroqr._io.messages import warn
 from hydroqr._terms.record import Source
 from hydroqr._units.conversion import conversion
 

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from hydroqr._core.labels import label_text
+from hydroqr._core.messages import listing
 from hydroqr._engine.inputs.units import units_of
-from hydroqr._io.messages import listing
 from hydroqr._units.conversion import strip_quantity
 
 RESERVED_DIMS = ("quantile", "lead_day")

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hydroqr._core.messages import HOUR, MINUTE, time_of_day_text
 from hydroqr._engine.inputs.calendar import Calendar
 from hydroqr._engine.inputs.network import Network
 from hydroqr._io.cf.writing import clock_offset
-from hydroqr._io.messages import HOUR, MINUTE, time_of_day_text
 from hydroqr._io.time.clocks import clock_name
 
 DAYS_LABELLED_AT = "days_labelled_at"

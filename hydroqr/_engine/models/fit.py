@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hydroqr._core.messages import counted, warn
 from hydroqr._engine.execution.graph import run_cases
 from hydroqr._engine.execution.plans import Call, Case, plan_fit
 from hydroqr._engine.execution.work import OK
@@ -14,7 +15,6 @@ from hydroqr._engine.inputs.network import Reader, gather
 from hydroqr._engine.inputs.resolve import Links
 from hydroqr._engine.models.model import build_model, by_lead_day, model_outputs
 from hydroqr._engine.models.pooling import borrowing, pooled
-from hydroqr._io.messages import counted, warn
 from hydroqr._methods.base import Fitted, Method
 from hydroqr._methods.registry import methods_of
 from hydroqr._methods.spec import Spec

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from hydroqr._core.labels import label_text
+from hydroqr._core.messages import listing
 from hydroqr._core.types import FitError, Ints
 from hydroqr._engine.execution.plans import Case
 from hydroqr._engine.execution.work import OK
@@ -15,7 +16,6 @@ from hydroqr._engine.inputs.variables import names_gauges
 from hydroqr._engine.models.clocks import on_the_same_clock
 from hydroqr._engine.models.model import CHECKSUM, checksum
 from hydroqr._engine.models.opening import OpenModel
-from hydroqr._io.messages import listing
 from hydroqr._methods.base import Fitted
 from hydroqr._methods.spec import Spec
 

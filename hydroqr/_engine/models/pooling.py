@@ -14,12 +14,12 @@ import dask
 import numpy as np
 from dask.graph_manipulation import bind
 
+from hydroqr._core.messages import warn
 from hydroqr._core.types import Floats
 from hydroqr._engine.execution.graph import run_cases, stays_lazy
 from hydroqr._engine.execution.plans import Call, Case, Failure, attempt
 from hydroqr._engine.execution.work import OK, STATUS_DTYPE, Output
 from hydroqr._engine.inputs.network import Network, Reader
-from hydroqr._io.messages import warn
 from hydroqr._methods.base import Method
 from hydroqr._methods.registry import make_method
 from hydroqr._terms.record import Record

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hydroqr._core.messages import counted
 from hydroqr._core.types import FitError, Floats, Ints
 from hydroqr._engine.execution.graph import run_cases
 from hydroqr._engine.execution.plans import Call, Case
@@ -23,7 +24,6 @@ from hydroqr._engine.inputs.times import issue_offset
 from hydroqr._engine.models.fit import problems
 from hydroqr._engine.models.model import KEPT_ATTRS
 from hydroqr._engine.models.pooling import borrowing, pooled
-from hydroqr._io.messages import counted
 from hydroqr._methods.bands import Bands, floor_of, issue, steer
 from hydroqr._methods.base import Fitted, Method
 from hydroqr._methods.plain.linear import TOO_FEW_DAYS

@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from hydroqr._core.ensembles.issues import Issues
+from hydroqr._core.messages import counted
 from hydroqr._core.types import Floats, Ints
 from hydroqr._engine.forecasts.quantile_forecast import GAUGE, LEAD_DAY, Forecast, unsplit
 from hydroqr._engine.inputs.calendar import Calendar, Rows
 from hydroqr._engine.inputs.times import steps_of
 from hydroqr._engine.verification.reference import steps_ahead
-from hydroqr._io.messages import counted
 
 LEAD_HOUR = "lead_hour"
 LEAD_HOUR_ATTRS = {"long_name": "lead time", "standard_name": "forecast_period", "units": "h"}

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from hydroqr._core.messages import DAY
 from hydroqr._core.types import Bools, FitError, Floats, Ints
 from hydroqr._engine.forecasts.quantile_forecast import LEAD_DAY, Forecast
-from hydroqr._io.messages import DAY
 from hydroqr._methods.bands import issue
 from hydroqr._methods.persistence import Persistence
 from hydroqr._methods.spec import Options, Spec

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from hydroqr._core import scores
+from hydroqr._core.messages import listing
 from hydroqr._core.types import Bools, Floats, Ints
 from hydroqr._engine.forecasts.quantile_forecast import GAUGE, LEAD_DAY, Forecast, unsplit
 from hydroqr._engine.inputs.calendar import Calendar, Rows
@@ -22,7 +23,6 @@ from hydroqr._engine.verification.issues import (
     shared_grid,
 )
 from hydroqr._engine.verification.reference import lead_hours, persistence, steps_ahead
-from hydroqr._io.messages import listing
 
 FLOW = "flow"
 HIGH_FLOW = 0.9

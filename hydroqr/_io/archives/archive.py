@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hydroqr._core.messages import HOUR, stamp_text
 from hydroqr._core.types import Ints
 from hydroqr._io import limits
-from hydroqr._io.messages import HOUR, stamp_text
 from hydroqr._io.options import Labelling
 from hydroqr._io.records import Record
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hydroqr._core.messages import HOUR, duration_text, listing, warn
 from hydroqr._core.types import Ints
 from hydroqr._io import limits
 from hydroqr._io.archives.archive import ISSUE_TIME, LEAD, MEMBER, Archive
@@ -15,7 +16,6 @@ from hydroqr._io.archives.intervals import Intervals, common_edges, find_interva
 from hydroqr._io.archives.joining import Joined, join, spread
 from hydroqr._io.curves.attributes import common_attrs
 from hydroqr._io.curves.rescaling import rescale
-from hydroqr._io.messages import HOUR, duration_text, listing, warn
 from hydroqr._io.options import Options
 from hydroqr._io.quantities import RAIN, is_summed
 from hydroqr._units.spelling import dimensions

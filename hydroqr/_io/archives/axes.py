@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from hydroqr._core.messages import HOUR
 from hydroqr._core.types import Ints
 from hydroqr._io.archives.names import lead_unit_in, names_issue, names_lead, names_member, surely_names_issue
 from hydroqr._io.cf.cf_time import decode, is_time
 from hydroqr._io.cf.dataset_times import CURVE_DIMS, bounds_name, stated_zone
 from hydroqr._io.cf.stations import names_a_station
-from hydroqr._io.messages import HOUR
 from hydroqr._io.options import Options
 from hydroqr._io.time.seconds import ABSURD_SECONDS, NO_TIME, Times, seconds_in, whole_seconds
 

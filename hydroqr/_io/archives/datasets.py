@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hydroqr._core.messages import listing
 from hydroqr._core.types import Ints
 from hydroqr._io.archives.archive import Archive, from_rows
 from hydroqr._io.archives.axes import Axes, find_axes, issue_times, lead_seconds
@@ -16,7 +17,6 @@ from hydroqr._io.cf.cf_time import is_time
 from hydroqr._io.cf.measured import SPACE_DIMS, blank_record, is_measured, valid_values
 from hydroqr._io.cf.stations import id_texts, names_a_station, read_stations
 from hydroqr._io.curves.chunking import by_gauge
-from hydroqr._io.messages import listing
 from hydroqr._io.options import Labelling, Options
 from hydroqr._io.quantities import MAIN_KINDS, RAIN, is_summed, kind_of
 from hydroqr._io.records import Record

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hydroqr._core.messages import stamp_text, warn
 from hydroqr._core.types import Bools, Floats, Ints
 from hydroqr._io import limits
 from hydroqr._io.archives.archive import Archive
-from hydroqr._io.messages import stamp_text, warn
 from hydroqr._io.options import Options
 from hydroqr._io.quantities import RAIN
 from hydroqr._io.tables.missing_codes import CODE_REASON, blank_codes

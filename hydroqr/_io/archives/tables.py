@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from hydroqr._core.messages import counted, warn
 from hydroqr._core.types import Ints
 from hydroqr._io.archives.archive import from_rows
 from hydroqr._io.archives.names import (
@@ -19,7 +20,6 @@ from hydroqr._io.archives.names import (
     names_valid_time,
     surely_names_issue,
 )
-from hydroqr._io.messages import counted, warn
 from hydroqr._io.options import Options
 from hydroqr._io.quantities import GENERIC_NAME
 from hydroqr._io.records import Contents, Record

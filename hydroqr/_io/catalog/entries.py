@@ -9,10 +9,10 @@ from typing import Any
 
 import xarray as xr
 
+from hydroqr._core.messages import listing
 from hydroqr._io.catalog.downloads import fetch, has_hash
 from hydroqr._io.catalog.synthetic import synthetic_basin
 from hydroqr._io.formats.r_data import read_r_data
-from hydroqr._io.messages import listing
 from hydroqr._io.opening import open_gauges, to_curves
 
 _CATALOG_DIR = re.compile(r"\{\{\s*CATALOG_DIR\s*\}\}")

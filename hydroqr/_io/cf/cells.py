@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hydroqr._io.messages import stamp_text
+from hydroqr._core.messages import stamp_text
 from hydroqr._io.options import Labelling
 from hydroqr._io.quantities import is_summed
 from hydroqr._io.records import Record

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hydroqr._core.messages import DAY, HOUR, MINUTE, warn
 from hydroqr._core.types import Ints
-from hydroqr._io.messages import DAY, HOUR, MINUTE, warn
 from hydroqr._io.time.clocks import find_zone, fixed_offset
 from hydroqr._io.time.seconds import ABSURD_SECONDS, NO_TIME, Times, from_datetimes, seconds_in, shifted
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hydroqr._core.messages import DAY, HOUR, listing
 from hydroqr._core.types import Bools, Ints
 from hydroqr._io.cf.cf_time import decode, is_time
 from hydroqr._io.cf.stations import id_texts
-from hydroqr._io.messages import DAY, HOUR, listing
 from hydroqr._io.options import Options
 from hydroqr._io.time.clocks import NOT_STATED, find_zone
 from hydroqr._io.time.seconds import NO_TIME, Times

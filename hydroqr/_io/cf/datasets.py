@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from hydroqr._core.messages import DAY, MINUTE, listing, warn
 from hydroqr._core.types import Ints
 from hydroqr._io.archives.datasets import split_archives
 from hydroqr._io.cf.cells import on_cells, without_overlaps
@@ -19,7 +20,6 @@ from hydroqr._io.cf.quality import without_flagged
 from hydroqr._io.cf.ragged import find_owners
 from hydroqr._io.cf.stations import Stations, names_a_station, read_stations
 from hydroqr._io.curves.chunking import by_gauge, by_readings
-from hydroqr._io.messages import DAY, MINUTE, listing, warn
 from hydroqr._io.options import Options
 from hydroqr._io.records import Contents, Record
 from hydroqr._io.time.seconds import NO_TIME

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hydroqr._io.messages import listing
+from hydroqr._core.messages import listing
 from hydroqr._io.options import Options
 from hydroqr._io.quantities import words_of
 from hydroqr._io.tables.flags import BAD_WORDS, warn_of_flagged

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from hydroqr._core.labels import label_text
+from hydroqr._core.messages import listing
 from hydroqr._io.cf.cf_time import is_time
-from hydroqr._io.messages import listing
 from hydroqr._io.quantities import kind_named, words_of
 
 _STATION_WORDS = re.compile(r"(gauge|gage|station|stn|site|location|feature|reach|basin|catchment|riv|com)s?(id)?|id")

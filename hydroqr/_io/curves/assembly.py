@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hydroqr._core.messages import DAY, HOUR, listing, stamp_text, warn
 from hydroqr._io import limits
 from hydroqr._io.archives.archive import Archive
 from hydroqr._io.archives.assembly import archive_gauges, assemble_archives
@@ -18,7 +19,6 @@ from hydroqr._io.curves.rescaling import areas_in, rescale, stated_areas
 from hydroqr._io.curves.steps import settle_steps, shared
 from hydroqr._io.curves.variables import settle_variables, units_by_variable
 from hydroqr._io.gauge_ids import name_gauges, warn_of_unused_id
-from hydroqr._io.messages import DAY, HOUR, listing, stamp_text, warn
 from hydroqr._io.options import Options
 from hydroqr._io.quantities import DISCHARGE, STAGE, is_summed
 from hydroqr._io.records import Contents, Record

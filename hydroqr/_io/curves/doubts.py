@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from hydroqr._core.messages import warn
 from hydroqr._io.curves.gridding import Group
-from hydroqr._io.messages import warn
 from hydroqr._io.time.cadence import usual_interval
 
 # A record with no more changes or rises than these shows no pattern.

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hydroqr._core.messages import DAY, duration_text, listing, warn
 from hydroqr._core.types import Floats, Ints
-from hydroqr._io.messages import DAY, duration_text, listing, warn
 from hydroqr._io.options import Options
 from hydroqr._io.quantities import RAIN, is_summed
 from hydroqr._io.records import END, Record, provenance

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from hydroqr._core.messages import listing
 from hydroqr._core.types import Floats
-from hydroqr._io.messages import listing
 from hydroqr._io.records import Record
 from hydroqr._units.conversion import conversion, magnitude_in
 from hydroqr._units.spelling import AREA, DEPTH_RATE, FLOW, dimensions

@@ -6,9 +6,9 @@ from typing import TypeVar
 import numpy as np
 import xarray as xr
 
+from hydroqr._core.messages import listing, stamp_text
 from hydroqr._io.cf.dataset_times import hour_seconds, padding_steps
 from hydroqr._io.cf.writing import FORECAST_TIMES, clock_offset, follow_cf, moved, on_local_clock
-from hydroqr._io.messages import listing, stamp_text
 
 Curves = TypeVar("Curves", xr.Dataset, xr.DataArray)
 

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from hydroqr._core.messages import DAY, HOUR, MINUTE, duration_text, listing, time_of_day_text, warn
 from hydroqr._io import limits
 from hydroqr._io.curves.gridding import Group
 from hydroqr._io.curves.variables import main_variable
-from hydroqr._io.messages import DAY, HOUR, MINUTE, duration_text, listing, time_of_day_text, warn
 from hydroqr._io.options import Options
 from hydroqr._io.records import Contents
 from hydroqr._io.time.cadence import is_daily, is_regular, short_interval

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from hydroqr._core.messages import DAY, HOUR, MINUTE, counted, duration_text, stamp_text, warn
 from hydroqr._core.types import Floats, Ints
-from hydroqr._io.messages import DAY, HOUR, MINUTE, counted, duration_text, stamp_text, warn
 from hydroqr._io.options import Options
 from hydroqr._io.records import END, INTERVAL, RUNNING, TIPS, Record
 from hydroqr._io.tables.missing_codes import blank_codes

@@ -7,8 +7,8 @@ from itertools import combinations, starmap
 
 import numpy as np
 
+from hydroqr._core.messages import listing
 from hydroqr._io.archives.archive import ARCHIVE_DIMS, Archive
-from hydroqr._io.messages import listing
 from hydroqr._io.options import Options
 from hydroqr._io.quantities import DISCHARGE, GENERIC_NAME, MAIN_KINDS, OTHER, STAGE, kind_of
 from hydroqr._io.records import Record

@@ -9,9 +9,9 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from defusedxml import DefusedXmlException, ElementTree
 
+from hydroqr._core.messages import warn
 from hydroqr._io.file_limits import DEEPEST_NESTING, MOST_DOCUMENT_BYTES, check_bytes, check_cells
 from hydroqr._io.formats.series import Source
-from hydroqr._io.messages import warn
 from hydroqr._io.tables.table import Column, Table, cell_text
 
 JSON_TABLE = "JSON table"

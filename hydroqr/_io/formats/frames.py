@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hydroqr._io.messages import counted
+from hydroqr._core.messages import counted
 from hydroqr._io.quantities import GENERIC_NAME
 from hydroqr._io.tables.table import Column, Table, cell_text, plain_text
 

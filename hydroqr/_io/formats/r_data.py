@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hydroqr._io.messages import listing
+from hydroqr._core.messages import listing
 from hydroqr._io.quantities import GENERIC_NAME
 
 

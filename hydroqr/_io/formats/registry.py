@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
+from hydroqr._core.messages import listing
 from hydroqr._io.formats import documents, text
 from hydroqr._io.formats.agencies import (
     camels,
@@ -22,7 +23,6 @@ from hydroqr._io.formats.loggers import hobo, solinst, tips, toa5
 from hydroqr._io.formats.series import Format, Series, Source, to_contents
 from hydroqr._io.formats.standards import shef, waterml1, waterml2
 from hydroqr._io.formats.systems import fews_pi, hilltop, hydstra, kiwis, zrxp
-from hydroqr._io.messages import listing
 from hydroqr._io.options import Options
 from hydroqr._io.records import Contents
 from hydroqr._io.tables.layout.named_columns import with_header

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from hydroqr._core.messages import listing, warn
 from hydroqr._core.types import Ints
-from hydroqr._io.messages import listing, warn
 from hydroqr._io.options import Options
 from hydroqr._io.quantities import MAIN_KINDS, is_flag, is_generic, kind_of, words_of
 from hydroqr._io.tables.companions import companions

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from hydroqr._core.messages import DAY, HOUR, MINUTE
 from hydroqr._core.types import Ints
-from hydroqr._io.messages import DAY, HOUR, MINUTE
 from hydroqr._io.quantities import GENERIC_NAME, kind_named
 from hydroqr._io.tables.headers import read_header
 from hydroqr._io.tables.numerals import is_number

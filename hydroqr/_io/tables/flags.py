@@ -6,8 +6,8 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from hydroqr._core.messages import counted, listing, warn
 from hydroqr._core.types import Floats, Ints
-from hydroqr._io.messages import counted, listing, warn
 from hydroqr._io.options import Options
 from hydroqr._io.records import Record
 from hydroqr._io.tables.table import Column, as_code

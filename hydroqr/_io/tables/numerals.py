@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hydroqr._core.messages import listing, warn
 from hydroqr._core.types import Floats
-from hydroqr._io.messages import listing, warn
 from hydroqr._io.options import Options
 from hydroqr._io.tables.flags import WORD_REASON
 from hydroqr._io.tables.table import Column, Table

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hydroqr._core.messages import counted, warn
 from hydroqr._core.types import Ints
-from hydroqr._io.messages import counted, warn
 
 _SAMPLE_SIZE, _LONGEST_TITLE = 60, 300
 # The share of a sample that makes a column one of dates or times, so that a few damaged cells do not hide it.

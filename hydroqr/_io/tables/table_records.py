@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from hydroqr._core.messages import DAY, warn
 from hydroqr._core.types import Floats, Ints
 from hydroqr._io.archives.tables import read_forecast_table
 from hydroqr._io.formats.agency_codes import describe_parameter
-from hydroqr._io.messages import DAY, warn
 from hydroqr._io.options import Options
 from hydroqr._io.quantities import GENERIC_NAME, MAIN_KINDS, OTHER, is_generic, kind_named, kind_of, words_of
 from hydroqr._io.records import END, INTERVAL, Contents, Record

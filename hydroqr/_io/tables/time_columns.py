@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from hydroqr._io.messages import DAY, listing, quote
+from hydroqr._core.messages import DAY, listing, quote
 from hydroqr._io.options import Options
 from hydroqr._io.quantities import words_of
 from hydroqr._io.tables.headers import names_time

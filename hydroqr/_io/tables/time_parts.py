@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from hydroqr._core.messages import DAY, HOUR, MINUTE, quote
 from hydroqr._core.types import Floats, Ints
-from hydroqr._io.messages import DAY, HOUR, MINUTE, quote
 from hydroqr._io.quantities import words_of
 from hydroqr._io.tables.numerals import is_number
 from hydroqr._io.tables.table import Column, Table

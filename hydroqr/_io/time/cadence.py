@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hydroqr._core.messages import DAY, HOUR, MINUTE
 from hydroqr._core.types import Bools, Ints
-from hydroqr._io.messages import DAY, HOUR, MINUTE
 
 DEFAULT_MAX_GAP = 48 * HOUR
 # An observer who reads a gauge once a day is not always punctual.

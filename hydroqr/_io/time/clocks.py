@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 import pandas as pd
 
+from hydroqr._core.messages import DAY, HOUR, stamp_text
 from hydroqr._core.types import Ints
-from hydroqr._io.messages import DAY, HOUR, stamp_text
 
 NOT_STATED = "not stated"
 

@@ -4,8 +4,8 @@ from collections import Counter
 
 import numpy as np
 
+from hydroqr._core.messages import DAY, HOUR, counted, stamp_text
 from hydroqr._core.types import Floats, Ints
-from hydroqr._io.messages import DAY, HOUR, counted, stamp_text
 
 _SUNDAY = 3  # 1 January 1970 was a Thursday.
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from hydroqr._core.messages import DAY, HOUR, MINUTE
 from hydroqr._core.types import Floats, Ints
-from hydroqr._io.messages import DAY, HOUR, MINUTE
 from hydroqr._io.time.clocks import standard_offset
 
 NO_TIME = np.iinfo(np.int64).min

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from hydroqr._core.messages import DAY, HOUR, MINUTE
 from hydroqr._core.types import Ints
-from hydroqr._io.messages import DAY, HOUR, MINUTE
 from hydroqr._io.quantities import words_of
 from hydroqr._io.time.clocks import offsets_of
 from hydroqr._io.time.seconds import NO_TIME, Times

@@ -10,10 +10,10 @@ import numpy as np
 from hydroqr._core.ensembles.members import DEPENDENCE_SHAPE
 from hydroqr._core.ensembles.tails import PARAMETERS, SIDES
 from hydroqr._core.losses import kernel_named
+from hydroqr._core.messages import counted
 from hydroqr._core.types import Floats, Ints
 from hydroqr._hydrology.recession import KNOTS
 from hydroqr._hydrology.screening import Limits
-from hydroqr._io.messages import counted
 from hydroqr._methods.bands import NONNEGATIVE, calibration_fields, end_of_training
 from hydroqr._methods.base import Axis, Field, Fitted, Method, Stage
 from hydroqr._methods.river import held_out

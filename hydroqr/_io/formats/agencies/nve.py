@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
+from hydroqr._core.messages import DAY, HOUR
 from hydroqr._io.formats.points import listed_points
 from hydroqr._io.formats.series import Format, Series, Source
-from hydroqr._io.messages import DAY, HOUR
 from hydroqr._io.time.seconds import Times
 
 # A day's value is stamped at noon in Norwegian standard time.

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hydroqr._core.messages import warn
 from hydroqr._io.formats.points import column_points, table_times
 from hydroqr._io.formats.series import Format, Series, Source
-from hydroqr._io.messages import warn
 from hydroqr._io.quantities import RAIN
 from hydroqr._io.records import END, RUNNING
 from hydroqr._io.tables.layout.named_columns import with_names

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hydroqr._core.messages import listing, quote, warn
 from hydroqr._io.formats.points import listed_points
 from hydroqr._io.formats.series import Format, Series, Source
 from hydroqr._io.formats.standards.shef_times import ZONE, Clock, duration, starting_clock
-from hydroqr._io.messages import listing, quote, warn
 from hydroqr._io.records import END, RUNNING
 from hydroqr._io.time.seconds import Times
 from hydroqr._io.time.stamps import standard_clock

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+from hydroqr._core.messages import warn
 from hydroqr._io.formats.points import Points, column_points, listed_points
 from hydroqr._io.formats.series import SUB_DAILY_TOTALS_AT_END, Format, Series, Source
-from hydroqr._io.messages import warn
 from hydroqr._io.quantities import kind_of
 from hydroqr._io.records import END, INTERVAL, SINCE_PREVIOUS, START, TIPS
 from hydroqr._io.tables.layout.named_columns import with_names

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from hydroqr._io.messages import counted, listing
+from hydroqr._core.messages import counted, listing
 from hydroqr._io.quantities import is_flag
 from hydroqr._io.tables.headers import names_time
 from hydroqr._io.tables.layout.preamble import read_fact

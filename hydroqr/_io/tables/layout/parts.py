@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from hydroqr._core.messages import counted, quote, warn
 from hydroqr._io.file_limits import MOST_COLUMNS, check_cells
-from hydroqr._io.messages import counted, quote, warn
 from hydroqr._io.tables.headers import names_time
 from hydroqr._io.tables.layout.header_rows import Cells, is_comment, is_formats, is_header
 from hydroqr._io.tables.layout.preamble import read_preamble
