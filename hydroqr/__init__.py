@@ -3,8 +3,8 @@
 from hydroqr import _accessor  # noqa: F401  Registers .pflqr.
 from hydroqr._io.catalog.entries import open_sample
 from hydroqr._io.curves.series import to_series
-from hydroqr._io.curves.summary import describe
 from hydroqr._io.opening import open_gauges, to_curves
+from hydroqr._io.summary import describe
 from hydroqr._paper.simulate import simulate
 from hydroqr._terms.declared import History, Lag, Rain, Simulation, Upstream
 

@@ -12,10 +12,10 @@ from hydroqr._core.messages import listing
 from hydroqr._engine.inputs.archives import is_archive
 from hydroqr._io import files
 from hydroqr._io.archives.archive import ARCHIVE_DIMS
-from hydroqr._io.cf.datasets import read_dataset
 from hydroqr._io.curves.assembly import assemble
+from hydroqr._io.formats.datasets import read_dataset
 from hydroqr._io.opening import open_gauges
-from hydroqr._io.options import Options
+from hydroqr._io.options import ReadOptions
 from hydroqr._io.quantities import DISCHARGE, RAIN, STAGE
 from hydroqr._io.time.clocks import find_zone
 from hydroqr._methods.spec import Spec
@@ -135,7 +135,7 @@ def _joined(ds: xr.Dataset, archives: Mapping[str, xr.DataArray]) -> xr.Dataset:
     for name, values in archives.items():
         clock = values["issue_time"].attrs["clock"]
         sources[f"{values.attrs['source']} ({name})"] = values.to_dataset(name=name).assign_attrs(clock=clock)
-    options = Options(chunks={}, clock=find_zone(ds.attrs.get("clock", "")))
+    options = ReadOptions(chunks={}, clock=find_zone(ds.attrs.get("clock", "")))
     with as_bad_input():
         joined = assemble([read_dataset(each, source, "gauge", options) for source, each in sources.items()], options)
     found = {name: values.variable for name, values in joined.data_vars.items() if is_archive(values)}

@@ -15,17 +15,17 @@ from hydroqr._io.file_limits import check_bytes, gunzip, zip_members
 from hydroqr._io.formats.netcdf import read_netcdf, read_zarr
 from hydroqr._io.formats.parquet import read_parquet
 from hydroqr._io.formats.registry import read_tables, read_text
-from hydroqr._io.formats.series import Source
+from hydroqr._io.formats.series import SourceFile
 from hydroqr._io.formats.text import decode
 from hydroqr._io.formats.workbooks import OLD_SIGNATURE, read_workbook
-from hydroqr._io.options import Options
+from hydroqr._io.options import ReadOptions
 from hydroqr._io.records import Contents
 from hydroqr._units.spelling import field_unit
 
 _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
 
 
-def read_paths(paths: Any, options: Options) -> list[Contents]:
+def read_paths(paths: Any, options: ReadOptions) -> list[Contents]:
     """Read one path or glob, several, or a mapping from gauge ids to either."""
     if isinstance(paths, Mapping) and paths:
         return [_named(contents, str(gauge)) for gauge, own in paths.items() for contents in read_paths(own, options)]
@@ -74,7 +74,7 @@ def _named(contents: Contents, gauge: str) -> Contents:
     return contents
 
 
-def _read_file(path: Path, options: Options) -> list[Contents]:
+def _read_file(path: Path, options: ReadOptions) -> list[Contents]:
     if path.is_dir():
         if any((path / marker).exists() for marker in _ZARR_MARKERS):
             return [read_zarr(path, options)]
@@ -91,7 +91,7 @@ def _read_file(path: Path, options: Options) -> list[Contents]:
     return _read_bytes(path.read_bytes(), str(path), path.stem, options)
 
 
-def _read_bytes(data: bytes, source: str, label: str, options: Options) -> list[Contents]:
+def _read_bytes(data: bytes, source: str, label: str, options: ReadOptions) -> list[Contents]:
     try:
         if data.startswith(b"\x1f\x8b"):
             data, label = gunzip(data, source), Path(label).stem
@@ -105,7 +105,7 @@ def _read_bytes(data: bytes, source: str, label: str, options: Options) -> list[
 
     text, is_guess = decode(data, options.encoding, source)
     del data
-    sources = read_text(text, Source(source, label, options))
+    sources = read_text(text, SourceFile(source, label, options))
     if is_guess and (accented := sorted(filterfalse(str.isascii, _unchecked_texts(sources)))):
         warn(f"{source} is not Unicode, so {listing(accented)} is read as Windows-1252. If wrong, pass encoding=.")
     return sources

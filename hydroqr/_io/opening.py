@@ -8,14 +8,14 @@ from typing import Any, Literal
 import pandas as pd
 import xarray as xr
 
-from hydroqr._io.cf.datasets import read_dataset
 from hydroqr._io.curves.assembly import assemble
-from hydroqr._io.curves.chunking import by_gauge, gauges_per_chunk
 from hydroqr._io.files import read_paths
+from hydroqr._io.formats.datasets import read_dataset
 from hydroqr._io.formats.frames import frame_table
 from hydroqr._io.formats.registry import read_tables
 from hydroqr._io.options import DateOrder, DecimalMark, Labelling, Repeats, checked_options
 from hydroqr._io.quantities import GENERIC_NAME
+from hydroqr._io.values.chunking import by_gauge, gauges_per_chunk
 
 Paths = str | PathLike[str] | Iterable[str | PathLike[str]]
 Duration = str | float | timedelta

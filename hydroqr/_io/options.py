@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from hydroqr._core.messages import DAY, HOUR, MINUTE, listing
+from hydroqr._io.cell_texts import as_code
 from hydroqr._io.records import END, INTERVAL, NO_TOTALS, RUNNING, START, TIPS
-from hydroqr._io.tables.table import as_code
 from hydroqr._io.time.clocks import find_zone
 
 Repeats = Literal["error", "first", "last", "mean", "drop"]
@@ -23,7 +23,7 @@ DecimalMark = Literal[".", ","]
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """Durations are whole seconds, and None leaves a choice to the source."""
 
     variables: dict[str, str] = field(default_factory=dict)
@@ -55,15 +55,15 @@ class Options:
             return None
         return tuple(pd.to_numeric(pd.Series(self.missing, dtype=object), errors="coerce").dropna().astype(float))
 
-    def with_decimal(self, mark: str) -> "Options":
+    def with_decimal(self, mark: str) -> "ReadOptions":
         """These options with a format's own decimal mark, unless the caller has stated one."""
         return replace(self, decimal=self.decimal or mark)
 
-    def with_date_order(self, order: str) -> "Options":
+    def with_date_order(self, order: str) -> "ReadOptions":
         return replace(self, date_order=self.date_order or order)
 
 
-def checked_options(**given: Any) -> Options:
+def checked_options(**given: Any) -> ReadOptions:
     """Check the keyword arguments of a public call."""
     given = {name: value for name, value in given.items() if value is not None}
     for name, choices in _CHOICES.items():
@@ -71,7 +71,7 @@ def checked_options(**given: Any) -> Options:
         each = value.values() if isinstance(value, Mapping) and name in ("stamps_at", "totals") else [value]
         if any(choice not in choices for choice in each):
             raise ValueError(f"{name}={value!r} is not known. Choose from {listing(choices)}.")
-    return Options(**{name: _READERS.get(name, _as_given)(name, value) for name, value in given.items()})
+    return ReadOptions(**{name: _READERS.get(name, _as_given)(name, value) for name, value in given.items()})
 
 
 def _as_given(name: str, value: Any) -> Any:

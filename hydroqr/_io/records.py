@@ -17,7 +17,7 @@ INTERVAL, SINCE_PREVIOUS, RUNNING, TIPS, NO_TOTALS = "interval", "since previous
 
 
 @dataclass
-class Record:
+class RawRecord:
     """One variable at one or more gauges that share a time axis.
 
     Attributes
@@ -75,7 +75,7 @@ class Record:
     assumed: tuple[str, ...] = ()
 
 
-def provenance(records: Sequence[Record]) -> dict[str, Any]:
+def provenance(records: Sequence[RawRecord]) -> dict[str, Any]:
     """What the report on a variable takes from the records of one gauge."""
     return {
         "formats": list(dict.fromkeys(record.format for record in records)),
@@ -93,7 +93,7 @@ class Contents:
     its variables that have no hours. `takes_gauge` is whether the option ``gauge=`` names its ids or gave it one.
     """
 
-    records: list[Record]
+    records: list[RawRecord]
     attrs: dict[str, Any] = field(default_factory=dict)
     step: int | None = None
     day_start: int | None = None

@@ -10,7 +10,7 @@ from hydroqr._cli.console import Exit, printable
 from hydroqr._cli.inputs import LOAD_BELOW_BYTES, Records, as_bad_input
 from hydroqr._core.messages import counted, duration_text
 from hydroqr._io.curves.assembly import FORMATS_KEY
-from hydroqr._io.curves.summary import describe
+from hydroqr._io.summary import describe
 
 _NOT_KNOWN = "not known"
 

@@ -10,13 +10,13 @@ from hydroqr._core.messages import HOUR, stamp_text
 from hydroqr._core.types import Ints
 from hydroqr._io import limits
 from hydroqr._io.options import Labelling
-from hydroqr._io.records import Record
+from hydroqr._io.records import RawRecord
 
 ISSUE_TIME, LEAD, MEMBER = ARCHIVE_DIMS = ("issue_time", "lead", "member")
 
 
 @dataclass
-class Archive(Record):
+class RawArchive(RawRecord):
     """Forecasts of one variable. Archives of one name are joined, so a reader may hand over one for each series.
 
     `times` are the times of issue, and `values` is over (gauge, issue, lead, member). With ``gauges == [""]`` the
@@ -41,12 +41,12 @@ class Archive(Record):
     starts: Ints | None = None
 
     @classmethod
-    def of(cls, record: Record, **own: Any) -> "Archive":
+    def of(cls, record: RawRecord, **own: Any) -> "RawArchive":
         """The archive that has a record's name, gauges, clock and attributes, and these fields of its own."""
-        return cls(**{item.name: getattr(record, item.name) for item in fields(Record)} | own)
+        return cls(**{item.name: getattr(record, item.name) for item in fields(RawRecord)} | own)
 
 
-def from_rows(record: Record, issued: Ints, members: np.ndarray, labelling: Labelling | None = None) -> Archive:
+def from_rows(record: RawRecord, issued: Ints, members: np.ndarray, labelling: Labelling | None = None) -> RawArchive:
     """The archive of a record whose `times` are valid times, given each reading's time of issue and member."""
     kept, issued = _on_common_leads(issued, record.times)
     issue, issues = pd.factorize(issued[kept], sort=True)
@@ -68,7 +68,7 @@ def from_rows(record: Record, issued: Ints, members: np.ndarray, labelling: Labe
                 f"values for {stamp_text(record.times[row])}. If the rows are different members, head their column "
                 "'member'; if they are different gauges, name the column of ids with gauge=."
             )
-    return Archive.of(record, times=issues, values=values, leads=leads, members=names.tolist(), labelling=labelling)
+    return RawArchive.of(record, times=issues, values=values, leads=leads, members=names.tolist(), labelling=labelling)
 
 
 def _on_common_leads(issued: Ints, valid: Ints) -> tuple[np.ndarray, Ints]:

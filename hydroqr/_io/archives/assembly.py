@@ -11,13 +11,13 @@ import xarray as xr
 from hydroqr._core.messages import HOUR, duration_text, listing, warn
 from hydroqr._core.types import Ints
 from hydroqr._io import limits
-from hydroqr._io.archives.archive import ISSUE_TIME, LEAD, MEMBER, Archive
+from hydroqr._io.archives.archive import ISSUE_TIME, LEAD, MEMBER, RawArchive
 from hydroqr._io.archives.intervals import Intervals, common_edges, find_intervals, on_edges
 from hydroqr._io.archives.joining import Joined, join, spread
-from hydroqr._io.curves.attributes import common_attrs
-from hydroqr._io.curves.rescaling import rescale
-from hydroqr._io.options import Options
+from hydroqr._io.options import ReadOptions
 from hydroqr._io.quantities import RAIN, is_summed
+from hydroqr._io.values.attributes import common_attrs
+from hydroqr._io.values.rescaling import rescale
 from hydroqr._units.spelling import dimensions
 
 # A kilogram of water on a square metre stands a millimetre deep.
@@ -29,14 +29,14 @@ _FEWEST_RISES_OF_A_RUNNING_TOTAL = 10
 
 @dataclass
 class _Variable:
-    first: Archive
+    first: RawArchive
     attrs: dict[str, Any]
     joined: Joined
     intervals: list[Intervals]
     summed: bool
 
 
-def archive_gauges(archives: Mapping[str, Sequence[Archive]], recorded: list[str]) -> list[str]:
+def archive_gauges(archives: Mapping[str, Sequence[RawArchive]], recorded: list[str]) -> list[str]:
     """The gauges of the result: those of the curves, or those that the archives name where there are no curves."""
     for name, parts in archives.items():
         own = dict.fromkeys(gauge for part in parts for gauge in part.gauges)
@@ -63,13 +63,13 @@ def archive_gauges(archives: Mapping[str, Sequence[Archive]], recorded: list[str
 
 
 def assemble_archives(
-    archives: Mapping[str, Sequence[Archive]],
+    archives: Mapping[str, Sequence[RawArchive]],
     gauges: list[str],
     clock: str,
     step: int | None,
     targets: Mapping[str, str],
     areas: Mapping[str, float],
-    options: Options,
+    options: ReadOptions,
 ) -> xr.Dataset:
     """`targets` are the units asked for, and `step` is that of the curves, if there are any."""
     variables = {name: _variable(parts, step or HOUR, options) for name, parts in archives.items()}
@@ -107,7 +107,7 @@ def assemble_archives(
     return xr.Dataset(arrays, coords)
 
 
-def _variable(parts: Sequence[Archive], lone_length: int, options: Options) -> _Variable:
+def _variable(parts: Sequence[RawArchive], lone_length: int, options: ReadOptions) -> _Variable:
     first = parts[0]
     if other := next(
         (p for p in parts if (p.labelling, p.starts is None) != (first.labelling, first.starts is None)), None
@@ -139,7 +139,7 @@ def _variable(parts: Sequence[Archive], lone_length: int, options: Options) -> _
     return _Variable(first, attrs, joined, intervals, summed)
 
 
-def _check_overlaps(first: Archive, intervals: list[Intervals], summed: bool) -> None:
+def _check_overlaps(first: RawArchive, intervals: list[Intervals], summed: bool) -> None:
     if any((own.starts[1:] < own.ends[:-1]).any() or (own.running.any() and not summed) for own in intervals):
         raise ValueError(
             f"{first.source}: the intervals that the bounds give the leads of {first.name!r} overlap. Select leads "
@@ -147,7 +147,7 @@ def _check_overlaps(first: Archive, intervals: list[Intervals], summed: bool) ->
         )
 
 
-def _warn_of_doubtful_labels(first: Archive, joined: Joined) -> None:
+def _warn_of_doubtful_labels(first: RawArchive, joined: Joined) -> None:
     leads, subject = joined.leads, f"{first.source}: {first.name!r}"
     if isinstance(joined.values, np.ndarray):
         changes = np.diff(joined.values, axis=2)

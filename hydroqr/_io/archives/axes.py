@@ -12,7 +12,7 @@ from hydroqr._io.archives.names import lead_unit_in, names_issue, names_lead, na
 from hydroqr._io.cf.cf_time import decode, is_time
 from hydroqr._io.cf.dataset_times import CURVE_DIMS, bounds_name, stated_zone
 from hydroqr._io.cf.stations import names_a_station
-from hydroqr._io.options import Options
+from hydroqr._io.options import ReadOptions
 from hydroqr._io.time.seconds import ABSURD_SECONDS, NO_TIME, Times, seconds_in, whole_seconds
 
 
@@ -27,7 +27,7 @@ class Axes(NamedTuple):
     member: Hashable | None
 
 
-def find_axes(ds: xr.Dataset, options: Options) -> Axes | None:
+def find_axes(ds: xr.Dataset, options: ReadOptions) -> Axes | None:
     """None where the Dataset holds no forecasts that could be an archive."""
     if ds.attrs.get("hydroqr_kind") is not None:
         return None

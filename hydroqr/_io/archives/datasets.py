@@ -9,18 +9,18 @@ import xarray as xr
 
 from hydroqr._core.messages import listing
 from hydroqr._core.types import Ints
-from hydroqr._io.archives.archive import Archive, from_rows
+from hydroqr._io.archives.archive import RawArchive, from_rows
 from hydroqr._io.archives.axes import Axes, find_axes, issue_times, lead_seconds
 from hydroqr._io.archives.names import member_labels, surely_names_issue
 from hydroqr._io.cf.cells import stf_labelling
 from hydroqr._io.cf.cf_time import is_time
 from hydroqr._io.cf.measured import SPACE_DIMS, blank_record, is_measured, valid_values
 from hydroqr._io.cf.stations import id_texts, names_a_station, read_stations
-from hydroqr._io.curves.chunking import by_gauge
-from hydroqr._io.options import Labelling, Options
+from hydroqr._io.options import Labelling, ReadOptions
 from hydroqr._io.quantities import MAIN_KINDS, RAIN, is_summed, kind_of
-from hydroqr._io.records import Record
+from hydroqr._io.records import RawRecord
 from hydroqr._io.time.seconds import NO_TIME
+from hydroqr._io.values.chunking import by_gauge
 from hydroqr._units.spelling import field_unit
 
 _GRIB_STEP_TYPES: dict[Any, Labelling] = {
@@ -33,8 +33,8 @@ _GRIB_STEP_TYPES: dict[Any, Labelling] = {
 
 
 def split_archives(
-    ds: xr.Dataset, source: str, label: str, options: Options
-) -> tuple[list[Archive], xr.Dataset | None]:
+    ds: xr.Dataset, source: str, label: str, options: ReadOptions
+) -> tuple[list[RawArchive], xr.Dataset | None]:
     """The forecasts of a Dataset, and the rest of it if that may hold readings."""
     axes = find_axes(ds, options)
     names = [] if axes is None else [name for name in ds.data_vars if _is_forecast(ds, name, axes, options)]
@@ -55,7 +55,7 @@ def split_archives(
     return archives, rest if has_readings else None
 
 
-def _is_forecast(ds: xr.Dataset, name: Hashable, axes: Axes, options: Options) -> bool:
+def _is_forecast(ds: xr.Dataset, name: Hashable, axes: Axes, options: ReadOptions) -> bool:
     variable = ds.variables[name]
     if name in (axes.issue, axes.lead, axes.valid) or not is_measured(ds, name, options):
         return False
@@ -70,8 +70,8 @@ def _is_forecast(ds: xr.Dataset, name: Hashable, axes: Axes, options: Options) -
 
 
 def _archives(
-    ds: xr.Dataset, name: Hashable, axes: Axes, source: str, label: str, options: Options
-) -> Iterator[Archive]:
+    ds: xr.Dataset, name: Hashable, axes: Axes, source: str, label: str, options: ReadOptions
+) -> Iterator[RawArchive]:
     issues = issue_times(ds, axes, source)
     leads, starts = lead_seconds(ds, axes, issues, source)
     gauge_dim = _gauge_dim(ds, name, axes, source, options)
@@ -83,7 +83,7 @@ def _archives(
     values = valid_values(variable, variable.data.reshape([variable.sizes.get(dim, 1) for dim in dims]))
     has_members = axes.member is not None and (axes.member in variable.dims or axes.member not in ds.dims)
     record = blank_record(ds, name, issues, source, label)
-    archive = Archive.of(
+    archive = RawArchive.of(
         record,
         gauges=stations.ids,
         gauge_coords=stations.facts if gauge_dim is not None else {},
@@ -99,7 +99,7 @@ def _archives(
     yield _part(archive, np.flatnonzero(known), leads[first], None if starts is None else starts[first % len(starts)])
 
 
-def _part(archive: Archive, issues: Ints, leads: Ints, starts: Ints | None) -> Archive:
+def _part(archive: RawArchive, issues: Ints, leads: Ints, starts: Ints | None) -> RawArchive:
     values, known = archive.values, leads != NO_TIME
     if issues.size < archive.times.size or not known.all():
         values = values[:, issues][:, :, known]
@@ -113,7 +113,7 @@ def _part(archive: Archive, issues: Ints, leads: Ints, starts: Ints | None) -> A
     )
 
 
-def _issue_by_issue(archive: Archive, leads: Ints, starts: Ints | None) -> Iterator[Archive]:
+def _issue_by_issue(archive: RawArchive, leads: Ints, starts: Ints | None) -> Iterator[RawArchive]:
     """Where the issues share one axis of valid times, each fills a stretch of it."""
     archive = replace(archive, values=np.asarray(archive.values))
     leads = np.where(np.isnan(archive.values).all(axis=(0, 3)), NO_TIME, leads)
@@ -133,7 +133,7 @@ def _issue_by_issue(archive: Archive, leads: Ints, starts: Ints | None) -> Itera
         yield from_rows(rows, archive.times[issue].repeat(n_members), members, archive.labelling)
 
 
-def _gauge_dim(ds: xr.Dataset, name: Hashable, axes: Axes, source: str, options: Options) -> Hashable | None:
+def _gauge_dim(ds: xr.Dataset, name: Hashable, axes: Axes, source: str, options: ReadOptions) -> Hashable | None:
     others = [dim for dim in ds[name].dims if dim not in (axes.issue_dim, axes.lead_dim, axes.member)]
     stated = ds[options.gauge].dims if options.gauge in ds.variables or options.gauge in ds.dims else ()
     possible = [dim for dim in others if dim in stated or dim not in (*SPACE_DIMS, "quantile")]
@@ -147,7 +147,7 @@ def _gauge_dim(ds: xr.Dataset, name: Hashable, axes: Axes, source: str, options:
     return gauge_dim
 
 
-def _labelling(record: Record, axes: Axes) -> Labelling | None:
+def _labelling(record: RawRecord, axes: Axes) -> Labelling | None:
     attrs = record.attrs
     if "type_description" in attrs or "dat_type" in attrs:
         return stf_labelling(attrs)

@@ -10,10 +10,10 @@ import pandas as pd
 from hydroqr._core.messages import stamp_text, warn
 from hydroqr._core.types import Bools, Floats, Ints
 from hydroqr._io import limits
-from hydroqr._io.archives.archive import Archive
-from hydroqr._io.options import Options
+from hydroqr._io.archives.archive import RawArchive
+from hydroqr._io.options import ReadOptions
 from hydroqr._io.quantities import RAIN
-from hydroqr._io.tables.missing_codes import CODE_REASON, blank_codes
+from hydroqr._io.values.missing_codes import CODE_REASON, blank_codes
 from hydroqr._units.conversion import conversion
 
 # Packing leaves a dry forecast a little below zero. Codes for no data lie at -1 and beyond.
@@ -33,7 +33,7 @@ class Joined:
     starts: Ints | None
 
 
-def join(parts: Sequence[Archive], options: Options) -> Joined:
+def join(parts: Sequence[RawArchive], options: ReadOptions) -> Joined:
     """On all the parts' gauges, issues, leads and members, and in the first one's unit."""
     gauges = list(dict.fromkeys(gauge for part in parts for gauge in part.gauges))
     members = list(dict.fromkeys(member for part in parts for member in part.members))
@@ -74,7 +74,7 @@ def spread(values: Any, positions: Ints, size: int, axis: int) -> Any:
     return np.where(absent, np.nan, values[(slice(None),) * axis + (taken.clip(0),)])
 
 
-def _cleaned(part: Archive, first: Archive, options: Options) -> Any:
+def _cleaned(part: RawArchive, first: RawArchive, options: ReadOptions) -> Any:
     try:
         factor, offset = conversion(part.attrs.get("units"), first.attrs.get("units"))
     except ValueError as error:
@@ -116,7 +116,7 @@ def _stacked(arrays: list[Any], places: list[list[Ints]], shape: tuple[int, ...]
     return spread(np.concatenate(arrays, axis=along), order, shape[along], along).rechunk({1: -1, 2: -1, 3: -1})
 
 
-def _fill(values: Floats, part: Archive, array: Floats, place: list[Ints], repeats: str) -> None:
+def _fill(values: Floats, part: RawArchive, array: Floats, place: list[Ints], repeats: str) -> None:
     gauge, issue, lead, member = place
     if any(np.unique(own).size < own.size for own in (lead, member)):
         raise ValueError(f"{part.source}: a lead or a member of {part.name!r} occurs twice. Drop the repeat.")

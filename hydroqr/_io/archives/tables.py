@@ -1,7 +1,6 @@
 """Archives from a table with a row for each issue and valid time."""
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -20,11 +19,12 @@ from hydroqr._io.archives.names import (
     names_valid_time,
     surely_names_issue,
 )
-from hydroqr._io.options import Options
+from hydroqr._io.options import ReadOptions
 from hydroqr._io.quantities import GENERIC_NAME
-from hydroqr._io.records import Contents, Record
+from hydroqr._io.records import Contents, RawRecord
 from hydroqr._io.tables.numerals import read_numbers
 from hydroqr._io.tables.table import MOSTLY, Column, Table
+from hydroqr._io.tables.table_records import read_table
 from hydroqr._io.tables.time_columns import read_times
 from hydroqr._io.time.clocks import forecasts_to_utc, recurring_to_utc, standard_offset
 from hydroqr._io.time.seconds import NO_TIME, Times, seconds_in, shifted, whole_seconds
@@ -37,9 +37,7 @@ _BRACKETS = re.compile(r"\s*[(\[].*")
 _DURATION = re.compile(r"\d+:\d\d:\d\d|\d+ days?( \d+:\d\d:\d\d)?|\d+ ?(h|hours?|min)")
 
 
-def read_forecast_table(
-    table: Table, options: Options, read_records: Callable[[Table, Options], Contents]
-) -> Contents | None:
+def read_forecast_table(table: Table, options: ReadOptions) -> Contents | None:
     """The archives of a table of forecasts; None for any other table."""
     if _issue_column(table) is None:
         return None
@@ -78,9 +76,9 @@ def read_forecast_table(
     numbers = keys.groupby(list(keys), sort=False).ngroup().to_numpy()
     keys = keys.drop_duplicates()
     stamps = Column("time", issue.position, pd.DatetimeIndex((numbers + 1).astype("M8[s]")))
-    contents = read_records(replace(rest, columns=[stamps, *rest.columns]), replace(options, time=("time",)))
+    contents = read_table(replace(rest, columns=[stamps, *rest.columns]), replace(options, time=("time",)))
 
-    def archive(record: Record) -> Record:
+    def archive(record: RawRecord) -> RawRecord:
         own = keys.iloc[record.times - 1]
         kept = ((own["issued"] != NO_TIME) & (own["valid"] != NO_TIME)).to_numpy()
         own = own[kept]
@@ -143,7 +141,7 @@ def _one_row_a_member(table: Table) -> Table:
     return replace(table, columns=columns, lines=table.lines[rows])
 
 
-def _lead_seconds(column: Column, table: Table, options: Options) -> Ints:
+def _lead_seconds(column: Column, table: Table, options: ReadOptions) -> Ints:
     codes, texts = column.factors
     if column.sample and all(map(_DURATION.fullmatch, column.sample)):
         durations = pd.to_timedelta([text if _DURATION.fullmatch(text) else None for text in texts])
@@ -157,7 +155,7 @@ def _lead_seconds(column: Column, table: Table, options: Options) -> Ints:
     return whole_seconds(numbers * scale)
 
 
-def _on_one_clock(issued: Times, valid: Times, table: Table, options: Options) -> tuple[Times, Times]:
+def _on_one_clock(issued: Times, valid: Times, table: Table, options: ReadOptions) -> tuple[Times, Times]:
     """Both in UTC wherever their zone is known, so that a lead is right across a change to summer time."""
 
     def in_utc(times: Times) -> Times:

@@ -10,7 +10,7 @@ import numpy as np
 from hydroqr._core.messages import stamp_text
 from hydroqr._io.options import Labelling
 from hydroqr._io.quantities import is_summed
-from hydroqr._io.records import Record
+from hydroqr._io.records import RawRecord
 from hydroqr._io.time.cadence import usual_interval
 from hydroqr._io.time.seconds import NO_TIME, Times, shifted
 
@@ -18,7 +18,7 @@ from hydroqr._io.time.seconds import NO_TIME, Times, shifted
 _STF_TYPES: dict[Any, Labelling] = {1: "start", 2: "end", 3: "end", 4: "accumulated", 5: "end"}
 
 
-def on_cells(record: Record, bounds: tuple[Times, Times] | None) -> Record:
+def on_cells(record: RawRecord, bounds: tuple[Times, Times] | None) -> RawRecord:
     """A value with bounds belongs to its whole interval, whichever part of it the stamp marks."""
     if bounds is not None and not re.search(r"\btime: *point", str(record.attrs.get("cell_methods"))):
         starts, ends = (side.seconds for side in bounds)
@@ -34,7 +34,7 @@ def stf_labelling(attrs: Mapping[str, Any]) -> Labelling | None:
     return _STF_TYPES.get(np.asarray(attrs.get("type", 0)).ravel()[0])
 
 
-def without_overlaps(record: Record) -> Record:
+def without_overlaps(record: RawRecord) -> RawRecord:
     """A running mean stands for the last part of its interval, so it is never known early. Totals must not overlap."""
     if record.ends is None:
         return record

@@ -12,7 +12,7 @@ from hydroqr._core.messages import DAY, HOUR, listing
 from hydroqr._core.types import Bools, Ints
 from hydroqr._io.cf.cf_time import decode, is_time
 from hydroqr._io.cf.stations import id_texts
-from hydroqr._io.options import Options
+from hydroqr._io.options import ReadOptions
 from hydroqr._io.time.clocks import NOT_STATED, find_zone
 from hydroqr._io.time.seconds import NO_TIME, Times
 from hydroqr._io.time.stamps import parse_stamps
@@ -21,7 +21,7 @@ CURVE_DIMS: tuple[Hashable, ...] = ("day", "hour")
 
 
 def find_times(
-    ds: xr.Dataset, source: str, options: Options
+    ds: xr.Dataset, source: str, options: ReadOptions
 ) -> tuple[tuple[Hashable, ...], Times, tuple[Times, Times] | None]:
     """The dimensions along which time runs; the times, flattened in that order; and any lower and upper bounds."""
     if {*CURVE_DIMS} <= {*ds.dims} & {*ds.coords} and is_time(ds.variables["day"]):
@@ -72,7 +72,7 @@ def bounds_name(variable: xr.Variable) -> Any:
     return variable.attrs.get("bounds", variable.encoding.get("bounds"))
 
 
-def _time_name(ds: xr.Dataset, source: str, options: Options) -> Hashable:
+def _time_name(ds: xr.Dataset, source: str, options: ReadOptions) -> Hashable:
     present = listing(ds.variables, 20)
     if options.time:
         if options.time[0] not in ds.variables:
@@ -94,7 +94,7 @@ def _time_name(ds: xr.Dataset, source: str, options: Options) -> Hashable:
     return found[0]
 
 
-def _times(ds: xr.Dataset, name: Hashable, source: str, options: Options) -> Times:
+def _times(ds: xr.Dataset, name: Hashable, source: str, options: ReadOptions) -> Times:
     variable = ds.variables[name]
     if not is_time(variable):
         if variable.dtype.kind not in "OSUT":

@@ -11,34 +11,22 @@ import xarray as xr
 
 from hydroqr._core.messages import DAY, MINUTE, listing, warn
 from hydroqr._core.types import Ints
-from hydroqr._io.archives.datasets import split_archives
 from hydroqr._io.cf.cells import on_cells, without_overlaps
 from hydroqr._io.cf.cf_time import decode
 from hydroqr._io.cf.dataset_times import CURVE_DIMS, find_times, hour_seconds, without_padding
-from hydroqr._io.cf.measured import SPACE_DIMS, blank_record, is_measured, unpacked, valid_values
+from hydroqr._io.cf.measured import SPACE_DIMS, blank_record, is_measured, valid_values
 from hydroqr._io.cf.quality import without_flagged
 from hydroqr._io.cf.ragged import find_owners
 from hydroqr._io.cf.stations import Stations, names_a_station, read_stations
-from hydroqr._io.curves.chunking import by_gauge, by_readings
-from hydroqr._io.options import Options
-from hydroqr._io.records import Contents, Record
+from hydroqr._io.options import ReadOptions
+from hydroqr._io.records import Contents, RawRecord
 from hydroqr._io.time.seconds import NO_TIME
-from hydroqr._units.conversion import strip_quantity
+from hydroqr._io.values.chunking import by_gauge, by_readings
 
 _FORECAST_DIM = re.compile(r"lead|member|^ens(emble)?(\b|_)|reali[sz]ation|quantile|forecast|scenario", re.IGNORECASE)
 
 
-def read_dataset(ds: xr.Dataset, source: str, label: str, options: Options) -> Contents:
-    """Find the readings and the archives of forecasts in a Dataset."""
-    ds = unpacked(ds.assign({name: strip_quantity(ds[name]).variable for name in ds.data_vars}))
-    archives, rest = split_archives(ds, source, label, options)
-    contents = Contents([], dict(ds.attrs)) if rest is None else _readings(rest, source, label, options)
-    contents.records += archives
-    contents.takes_gauge |= options.gauge in ds.variables or options.gauge in ds.dims
-    return contents
-
-
-def _readings(ds: xr.Dataset, source: str, label: str, options: Options) -> Contents:
+def read_records(ds: xr.Dataset, source: str, label: str, options: ReadOptions) -> Contents:
     time_dims, times, bounds = find_times(ds, source, options)
     names, gauge_dim = _measured(ds, time_dims, source, options)
     ds = ds.squeeze(list({dim for name in names for dim in ds[name].dims} - {*time_dims, gauge_dim}))
@@ -48,7 +36,7 @@ def _readings(ds: xr.Dataset, source: str, label: str, options: Options) -> Cont
     could_be_ragged = gauge_dim is None and time_dims != CURVE_DIMS
     ragged = find_owners(ds, time_dims, source, options.gauge) if could_be_ragged else None
     stations = read_stations(ds, gauge_dim, source, options.gauge) if ragged is None else ragged[0]
-    records: list[Record] = []
+    records: list[RawRecord] = []
     if ragged is None:
         chunked = partial(by_gauge, gauge_dim=gauge_dim, chunks=options.chunks)
         for name in names if stations.ids else []:
@@ -70,7 +58,7 @@ def _readings(ds: xr.Dataset, source: str, label: str, options: Options) -> Cont
 
 
 def _measured(
-    ds: xr.Dataset, time_dims: tuple[Hashable, ...], source: str, options: Options
+    ds: xr.Dataset, time_dims: tuple[Hashable, ...], source: str, options: ReadOptions
 ) -> tuple[list[Hashable], Hashable | None]:
     """The variables that hold readings, and the dimension of their gauges."""
     beside_time = {
@@ -99,7 +87,7 @@ def _measured(
     return names, gauge_dim
 
 
-def _over_time(ds: xr.Dataset, time_dims: tuple[Hashable, ...], source: str, options: Options) -> list[Hashable]:
+def _over_time(ds: xr.Dataset, time_dims: tuple[Hashable, ...], source: str, options: ReadOptions) -> list[Hashable]:
     """The numeric variables over time, without flags, bounds and ids unless they are asked for."""
     over_time = [name for name, array in ds.data_vars.items() if {*time_dims} <= {*array.dims}]
     names = [name for name in over_time if is_measured(ds, name, options)]
@@ -113,7 +101,7 @@ def _over_time(ds: xr.Dataset, time_dims: tuple[Hashable, ...], source: str, opt
     return names
 
 
-def _on_one_axis(template: Record, variable: xr.Variable, stations: Stations) -> Record:
+def _on_one_axis(template: RawRecord, variable: xr.Variable, stations: Stations) -> RawRecord:
     kept = _as_slice(np.flatnonzero(template.times != NO_TIME))
     values = valid_values(variable, variable.data.reshape(-1, template.times.size)[:, kept])
     if len(values) < len(stations.ids):
@@ -121,7 +109,7 @@ def _on_one_axis(template: Record, variable: xr.Variable, stations: Stations) ->
     return replace(_at(template, kept), gauges=stations.ids, values=values, gauge_coords=stations.facts)
 
 
-def _on_own_axes(template: Record, variable: xr.Variable, stations: Stations, owners: Ints) -> Iterator[Record]:
+def _on_own_axes(template: RawRecord, variable: xr.Variable, stations: Stations, owners: Ints) -> Iterator[RawRecord]:
     owners = np.where(template.times == NO_TIME, -1, owners)
     order = np.argsort(owners, kind="stable")
     edges = np.searchsorted(owners[order], np.arange(len(stations.ids) + 1))
@@ -132,7 +120,7 @@ def _on_own_axes(template: Record, variable: xr.Variable, stations: Stations, ow
         yield replace(_at(template, rows), gauges=[stations.ids[i]], values=values[rows][None], gauge_coords=facts)
 
 
-def _at(template: Record, rows: Ints | slice) -> Record:
+def _at(template: RawRecord, rows: Ints | slice) -> RawRecord:
     return replace(template, times=template.times[rows], ends=None if template.ends is None else template.ends[rows])
 
 

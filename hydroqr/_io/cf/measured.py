@@ -8,9 +8,9 @@ import xarray as xr
 
 from hydroqr._io.cf.cf_time import is_time
 from hydroqr._io.cf.stations import names_a_station
-from hydroqr._io.options import Options
+from hydroqr._io.options import ReadOptions
 from hydroqr._io.quantities import is_flag, kind_named, kind_of
-from hydroqr._io.records import Record
+from hydroqr._io.records import RawRecord
 from hydroqr._io.time.seconds import Times
 from hydroqr._units.spelling import dimensions
 
@@ -34,7 +34,7 @@ def is_numeric(variable: xr.Variable) -> bool:
     return variable.dtype.kind in "iuf" and not is_time(variable)
 
 
-def is_measured(ds: xr.Dataset, name: Hashable, options: Options) -> bool:
+def is_measured(ds: xr.Dataset, name: Hashable, options: ReadOptions) -> bool:
     """Whether a variable is numbers other than flags, bounds and ids, or is asked for."""
     variable = ds.variables[name]
     if not is_numeric(variable) or name in options.variables.values():
@@ -46,7 +46,7 @@ def is_measured(ds: xr.Dataset, name: Hashable, options: Options) -> bool:
     return dimensions(str(variable.attrs.get("units", ""))) is not None or not (is_id or is_flag(str(name)))
 
 
-def blank_record(ds: xr.Dataset, name: Hashable, times: Times, source: str, label: str) -> Record:
+def blank_record(ds: xr.Dataset, name: Hashable, times: Times, source: str, label: str) -> RawRecord:
     """A record that still lacks its gauges and values."""
     attrs = dict(ds.variables[name].attrs)
     if str(attrs.get("long_name")) == name:
@@ -57,7 +57,9 @@ def blank_record(ds: xr.Dataset, name: Hashable, times: Times, source: str, labe
     if not kind_named(str(name)):
         described = (str(attrs.get(key, "")) for key in ("standard_name", "long_name"))
         kind = next((kind_of(text, str(attrs.get("units", ""))) for text in described if kind_named(text)), kind)
-    return Record(source, str(name), str(name), kind, [], label, times.seconds, None, times.offset, times.zone, attrs)
+    return RawRecord(
+        source, str(name), str(name), kind, [], label, times.seconds, None, times.offset, times.zone, attrs
+    )
 
 
 def unpacked(ds: xr.Dataset) -> xr.Dataset:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from hydroqr._core.messages import listing
-from hydroqr._io.options import Options
+from hydroqr._io.options import ReadOptions
 from hydroqr._io.quantities import words_of
 from hydroqr._io.tables.flags import BAD_WORDS, warn_of_flagged
 
@@ -20,7 +20,7 @@ Flag = tuple[str, int, int]
 
 
 def without_flagged(
-    ds: xr.Dataset, name: Hashable, chunked: Callable[[xr.Variable], xr.Variable], source: str, options: Options
+    ds: xr.Dataset, name: Hashable, chunked: Callable[[xr.Variable], xr.Variable], source: str, options: ReadOptions
 ) -> xr.Variable:
     """A variable, `chunked`, and NaN wherever one of its flags calls the reading wrong."""
     variable = chunked(ds.variables[name])
@@ -37,7 +37,7 @@ def without_flagged(
     return variable
 
 
-def _bad_flags(flags: xr.Variable, options: Options) -> list[Flag]:
+def _bad_flags(flags: xr.Variable, options: ReadOptions) -> list[Flag]:
     masks, values = _numbers(flags.attrs.get("flag_masks")), _numbers(flags.attrs.get("flag_values"))
     meanings = str(flags.attrs.get("flag_meanings", "")).split()
     stated = zip(meanings, masks or [-1] * len(values), values or masks, strict=False)

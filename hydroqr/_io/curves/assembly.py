@@ -8,23 +8,23 @@ import xarray as xr
 
 from hydroqr._core.messages import DAY, HOUR, listing, stamp_text, warn
 from hydroqr._io import limits
-from hydroqr._io.archives.archive import Archive
+from hydroqr._io.archives.archive import RawArchive
 from hydroqr._io.archives.assembly import archive_gauges, assemble_archives
 from hydroqr._io.cf.writing import follow_cf
-from hydroqr._io.curves.attributes import common_attrs
 from hydroqr._io.curves.doubts import warn_of_doubtful_depths
+from hydroqr._io.curves.gauge_ids import name_gauges, warn_of_unused_id
 from hydroqr._io.curves.gridding import Grid, Group, grid_group, group_gauges, warn_of_losses
 from hydroqr._io.curves.intervals import settle_intervals
-from hydroqr._io.curves.rescaling import areas_in, rescale, stated_areas
 from hydroqr._io.curves.steps import settle_steps, shared
 from hydroqr._io.curves.variables import settle_variables, units_by_variable
-from hydroqr._io.gauge_ids import name_gauges, warn_of_unused_id
-from hydroqr._io.options import Options
+from hydroqr._io.options import ReadOptions
 from hydroqr._io.quantities import DISCHARGE, STAGE, is_summed
-from hydroqr._io.records import Contents, Record
+from hydroqr._io.records import Contents, RawRecord
 from hydroqr._io.time.cadence import is_daily
 from hydroqr._io.time.clocks import clock_name, standard_offset, wall_to_utc, without_summer_time
 from hydroqr._io.time.seconds import shifted
+from hydroqr._io.values.attributes import common_attrs
+from hydroqr._io.values.rescaling import areas_in, rescale, stated_areas
 from hydroqr._units.conversion import conversion
 from hydroqr._units.spelling import FLOW, dimensions
 
@@ -33,12 +33,14 @@ UNNAMED_KEY = "gauges_without_ids"
 """In the encoding, the gauges that are named after their files."""
 
 
-def assemble(sources: Sequence[Contents], options: Options) -> xr.Dataset:
+def assemble(sources: Sequence[Contents], options: ReadOptions) -> xr.Dataset:
     """Join the sources by gauge and period, on one clock, one step and one unit for each variable."""
     variables = settle_variables([record for source in sources for record in source.records], options)
     records = [record for alike in variables.values() for record in alike]
     clock = clock_name(_put_on_one_clock(records, options))
-    archives = {name: own for name, alike in variables.items() if (own := [r for r in alike if isinstance(r, Archive)])}
+    archives = {
+        name: own for name, alike in variables.items() if (own := [r for r in alike if isinstance(r, RawArchive)])
+    }
     readings = [record for record in records if record.name not in archives]
     unnamed = name_gauges(readings, options.gauge)
     gauges = archive_gauges(archives, list(dict.fromkeys(gauge for record in readings for gauge in record.gauges)))
@@ -54,7 +56,9 @@ def assemble(sources: Sequence[Contents], options: Options) -> xr.Dataset:
     if readings:
         settled = settle_intervals({name: alike for name, alike in variables.items() if name not in archives}, options)
         groups = {name: group_gauges(alike) for name, alike in settled.items()}
-        recorded = [source for source in sources if not all(isinstance(record, Archive) for record in source.records)]
+        recorded = [
+            source for source in sources if not all(isinstance(record, RawArchive) for record in source.records)
+        ]
         result = _with_daily_variables(
             _with_curves(result, groups, recorded, targets, areas, options), recorded, options
         )
@@ -73,7 +77,7 @@ def _with_curves(
     sources: Sequence[Contents],
     targets: dict[str, str],
     areas: dict[str, float],
-    options: Options,
+    options: ReadOptions,
 ) -> xr.Dataset:
     gauges = ds["gauge"].values.tolist()
     all_groups = [group for alike in groups.values() for group in alike]
@@ -95,12 +99,12 @@ def _with_curves(
     )
 
 
-def _put_on_one_clock(records: Sequence[Record], options: Options) -> int | None:
+def _put_on_one_clock(records: Sequence[RawRecord], options: ReadOptions) -> int | None:
     """Move every record's stamps to one fixed offset from UTC, and return it; None where no source states a zone."""
     for record in records:
         limits.check_years(record.times, record.source)
         is_sparse = record.times.size <= np.ptp(record.times) // HOUR
-        daily = is_sparse and not isinstance(record, Archive) and is_daily(np.unique(record.times))
+        daily = is_sparse and not isinstance(record, RawArchive) and is_daily(np.unique(record.times))
         stamps = record.times
         if record.offset is None and (zone := options.timezone or record.zone) is not None:
             record.offset = standard_offset(zone, record.times.max())
@@ -130,13 +134,18 @@ def _put_on_one_clock(records: Sequence[Record], options: Options) -> int | None
     return clock
 
 
-def _move_ends(record: Record, seconds: Any) -> None:
+def _move_ends(record: RawRecord, seconds: Any) -> None:
     if record.ends is not None:
         record.ends = shifted(record.ends, seconds)
 
 
 def _variable(
-    groups: Sequence[Group], gauges: list[str], grid: Grid, unit: str | None, areas: dict[str, float], options: Options
+    groups: Sequence[Group],
+    gauges: list[str],
+    grid: Grid,
+    unit: str | None,
+    areas: dict[str, float],
+    options: ReadOptions,
 ) -> xr.Variable:
     first = groups[0].records[0]
     unit = unit or groups[0].unit
@@ -176,7 +185,7 @@ def _variable(
     return xr.Variable(("gauge", "day", "hour"), data, attrs, encoding={REPORT_KEY: reports})
 
 
-def _gauge_coords(records: Sequence[Record], gauges: list[str], options: Options) -> dict[str, xr.Variable]:
+def _gauge_coords(records: Sequence[RawRecord], gauges: list[str], options: ReadOptions) -> dict[str, xr.Variable]:
     values: dict[str, dict[str, Any]] = {}
     attrs: dict[str, dict[str, Any]] = {}
     for record in records:
@@ -199,7 +208,7 @@ def _gauge_coords(records: Sequence[Record], gauges: list[str], options: Options
     return coords
 
 
-def _with_daily_variables(curves: xr.Dataset, sources: Sequence[Contents], options: Options) -> xr.Dataset:
+def _with_daily_variables(curves: xr.Dataset, sources: Sequence[Contents], options: ReadOptions) -> xr.Dataset:
     """Carry over what curves held besides their curves, as long as its days are still the same days."""
     daily = [source.daily for source in sources if source.daily is not None and source.daily.data_vars]
     if not daily or options.variables:

@@ -10,13 +10,13 @@ import numpy as np
 
 from hydroqr._core.messages import DAY, duration_text, listing, warn
 from hydroqr._core.types import Floats, Ints
-from hydroqr._io.options import Options
+from hydroqr._io.options import ReadOptions
 from hydroqr._io.quantities import RAIN, is_summed
-from hydroqr._io.records import END, Record, provenance
-from hydroqr._io.tables.missing_codes import CODE_REASON, blank_codes
+from hydroqr._io.records import END, RawRecord, provenance
 from hydroqr._io.time.cadence import is_daily, is_regular, spans, usual_interval
 from hydroqr._io.time.repeats import merge_repeats
 from hydroqr._io.time.resampling import Resampler
+from hydroqr._io.values.missing_codes import CODE_REASON, blank_codes
 from hydroqr._units.conversion import conversion
 
 _DAILY_TOTAL = "daily total among shorter steps"
@@ -38,7 +38,7 @@ class Grid(NamedTuple):
 class Group:
     """Gauges whose readings of one variable come from the same records, and so share their stamps."""
 
-    records: list[Record]
+    records: list[RawRecord]
     rows: list[list[int]]
     gauges: list[str]
 
@@ -104,7 +104,7 @@ class Group:
         return int(covered.start[0] // step * step + day_start), int(last // step * step + day_start)
 
 
-def group_gauges(records: Sequence[Record]) -> list[Group]:
+def group_gauges(records: Sequence[RawRecord]) -> list[Group]:
     """Sort the gauges of one variable into groups."""
     places: dict[str, list[tuple[int, int]]] = defaultdict(list)
     for number, record in enumerate(records):
@@ -136,7 +136,7 @@ class _Recipe(NamedTuple):
     least_cover: float
 
 
-def grid_group(group: Group, grid: Grid, options: Options) -> tuple[Any, dict[str, dict[str, Any]]]:
+def grid_group(group: Group, grid: Grid, options: ReadOptions) -> tuple[Any, dict[str, dict[str, Any]]]:
     """The group's curves, and for each gauge in memory a report of what was read and dropped."""
     first = group.records[0]
     recipe = _Recipe(
@@ -193,7 +193,7 @@ def warn_of_losses(name: str, reports: Mapping[str, Mapping[str, Any]], of_codes
         )
 
 
-def _conversion(record: Record, group: Group) -> tuple[float, float]:
+def _conversion(record: RawRecord, group: Group) -> tuple[float, float]:
     try:
         return conversion(record.attrs.get("units"), group.unit)
     except ValueError as error:

@@ -9,25 +9,25 @@ import numpy as np
 from hydroqr._core.types import Ints
 from hydroqr._io.curves.totals import amounts_per_interval
 from hydroqr._io.curves.variables import by_variable, main_variable
-from hydroqr._io.options import Options
+from hydroqr._io.options import ReadOptions
 from hydroqr._io.quantities import OTHER, RAIN, is_summed
-from hydroqr._io.records import END, INTERVAL, NO_TOTALS, Record
+from hydroqr._io.records import END, INTERVAL, NO_TOTALS, RawRecord
 from hydroqr._io.time.cadence import LATEST, is_regular, logging_intervals
 
-Variables = Mapping[str, list[Record]]
+Variables = Mapping[str, list[RawRecord]]
 # A column on a longer interval than its table's fills at most half of the rows, or a few more in a short file.
 _FULLEST_PADDED = 0.6
 
 
-def settle_intervals(variables: Variables, options: Options) -> dict[str, list[Record]]:
+def settle_intervals(variables: Variables, options: ReadOptions) -> dict[str, list[RawRecord]]:
     """The records with each stamp at the start of its interval, and each total an amount for that interval."""
     rain = [name for name, alike in variables.items() if alike[0].kind == RAIN]
     stamps_at = by_variable(options.stamps_at, list(variables), variables, "stamps_at")
     totals = by_variable(options.totals, rain or [main_variable(variables)], variables, "totals")
-    settled: dict[str, list[Record]] = defaultdict(list)
+    settled: dict[str, list[RawRecord]] = defaultdict(list)
     for name, alike in variables.items():
         # One gauge's files are taken together, since an interval may begin in the file before.
-        series: dict[tuple, list[Record]] = defaultdict(list)
+        series: dict[tuple, list[RawRecord]] = defaultdict(list)
         for record in alike:
             record = _as_stated(record, stamps_at.get(name), totals.get(name))
             if record.totals in (None, INTERVAL):
@@ -44,7 +44,7 @@ def settle_intervals(variables: Variables, options: Options) -> dict[str, list[R
     return dict(settled)
 
 
-def _as_stated(record: Record, stamps_at: str | None, totals: str | None) -> Record:
+def _as_stated(record: RawRecord, stamps_at: str | None, totals: str | None) -> RawRecord:
     """The record with the caller's word in place of the source's, and with attributes that say whether to sum it."""
     # Bounds leave no doubt of where an interval lies.
     if stamps_at is not None and record.ends is None:
@@ -66,7 +66,7 @@ def _as_stated(record: Record, stamps_at: str | None, totals: str | None) -> Rec
     return replace(record, totals=None)
 
 
-def _one_for_each_gauge(record: Record) -> list[Record]:
+def _one_for_each_gauge(record: RawRecord) -> list[RawRecord]:
     values = np.asarray(record.values)
     return [
         replace(
@@ -81,14 +81,14 @@ def _one_for_each_gauge(record: Record) -> list[Record]:
     ]
 
 
-def _stamped_at_the_start(records: Sequence[Record]) -> list[Record]:
+def _stamped_at_the_start(records: Sequence[RawRecord]) -> list[RawRecord]:
     records = [_without_padding(record) for record in records]
     ends = np.unique(np.concatenate([record.times for record in records]))
     starts = _starts(ends, is_summed(records[0].kind, records[0].attrs))
     return [replace(record, times=starts[np.searchsorted(ends, record.times)]) for record in records]
 
 
-def _without_padding(record: Record) -> Record:
+def _without_padding(record: RawRecord) -> RawRecord:
     """Hourly rain in a table of quarter hours has an interval of an hour, whatever the blank rows between."""
     if not isinstance(record.values, np.ndarray):
         return record

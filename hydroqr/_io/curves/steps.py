@@ -8,7 +8,7 @@ from hydroqr._core.messages import DAY, HOUR, MINUTE, duration_text, listing, ti
 from hydroqr._io import limits
 from hydroqr._io.curves.gridding import Group
 from hydroqr._io.curves.variables import main_variable
-from hydroqr._io.options import Options
+from hydroqr._io.options import ReadOptions
 from hydroqr._io.records import Contents
 from hydroqr._io.time.cadence import is_daily, is_regular, short_interval
 
@@ -17,7 +17,7 @@ _PHASE_RESOLUTION = 5 * MINUTE
 
 
 def settle_steps(
-    variables: Mapping[str, Sequence[Group]], sources: Sequence[Contents], options: Options
+    variables: Mapping[str, Sequence[Group]], sources: Sequence[Contents], options: ReadOptions
 ) -> tuple[int, int]:
     """The step and the start of the day, in seconds. The main variable decides what nothing states."""
     groups = [group for alike in variables.values() for group in alike]

@@ -9,12 +9,12 @@ import numpy as np
 
 from hydroqr._core.messages import DAY, HOUR, MINUTE, counted, duration_text, stamp_text, warn
 from hydroqr._core.types import Floats, Ints
-from hydroqr._io.options import Options
-from hydroqr._io.records import END, INTERVAL, RUNNING, TIPS, Record
-from hydroqr._io.tables.missing_codes import blank_codes
+from hydroqr._io.options import ReadOptions
+from hydroqr._io.records import END, INTERVAL, RUNNING, TIPS, RawRecord
 from hydroqr._io.time.cadence import LATEST, LONGEST_DAY, SHORTEST_DAY, is_regular, usual_interval
 from hydroqr._io.time.repeats import merge_repeats
 from hydroqr._io.time.resampling import steps_reached
+from hydroqr._io.values.missing_codes import blank_codes
 
 # A running total may fall by this many of its smallest rises without having been emptied.
 _NOISE = 3
@@ -26,7 +26,7 @@ _HOW = {
 }
 
 
-def amounts_per_interval(records: Sequence[Record], options: Options) -> Record:
+def amounts_per_interval(records: Sequence[RawRecord], options: ReadOptions) -> RawRecord:
     """One gauge's totals, of one kind and in one unit, as a record of equal intervals stamped at their starts."""
     first = records[0]
     times, values, dropped = _joined(records, options)
@@ -74,7 +74,7 @@ def amounts_per_interval(records: Sequence[Record], options: Options) -> Record:
     )
 
 
-def _joined(records: Sequence[Record], options: Options) -> tuple[Ints, Floats, Counter[str]]:
+def _joined(records: Sequence[RawRecord], options: ReadOptions) -> tuple[Ints, Floats, Counter[str]]:
     """The sorted, distinct stamps and their values, without codes for no data."""
     dropped, parts = Counter[str](), []
     for record in records:
@@ -117,7 +117,7 @@ def _rises(totals: Floats) -> tuple[Floats, int]:
     return rises, int(np.isnan(rises[resets]).sum())
 
 
-def _edges(ends: Ints, starts: Ints, interval: int, options: Options, source: str) -> Ints:
+def _edges(ends: Ints, starts: Ints, interval: int, options: ReadOptions, source: str) -> Ints:
     """The logger's own intervals if it keeps to them, and else ones that nest in the steps of the curves."""
     if interval >= MINUTE and not ((ends - ends[0]) % interval).any():
         length, origin = interval, int(ends[0])

@@ -8,10 +8,10 @@ from itertools import combinations, starmap
 import numpy as np
 
 from hydroqr._core.messages import listing
-from hydroqr._io.archives.archive import ARCHIVE_DIMS, Archive
-from hydroqr._io.options import Options
+from hydroqr._io.archives.archive import ARCHIVE_DIMS, RawArchive
+from hydroqr._io.options import ReadOptions
 from hydroqr._io.quantities import DISCHARGE, GENERIC_NAME, MAIN_KINDS, OTHER, STAGE, kind_of
-from hydroqr._io.records import Record
+from hydroqr._io.records import RawRecord
 from hydroqr._units.conversion import cf_spelling, conversion
 from hydroqr._units.spelling import field_unit
 
@@ -19,15 +19,15 @@ _NO_UNIT = ("", "none", "unknown", "n/a", "na", "?", "-", "--", "---")
 _RESERVED = ("gauge", "day", "hour", *ARCHIVE_DIMS)
 
 
-def settle_variables(records: list[Record], options: Options) -> dict[str, list[Record]]:
+def settle_variables(records: list[RawRecord], options: ReadOptions) -> dict[str, list[RawRecord]]:
     """The chosen records by variable, each with a known unit or none."""
-    readings = [record for record in records if not isinstance(record, Archive)]
+    readings = [record for record in records if not isinstance(record, RawArchive)]
     _share_names(readings)
     observed = {record.name for record in readings}
     for record in records:
-        if isinstance(record, Archive) and record.name in observed:
+        if isinstance(record, RawArchive) and record.name in observed:
             record.name, record.header = f"{record.name}_forecast", f"{record.header}_forecast"
-    variables: dict[str, list[Record]] = defaultdict(list)
+    variables: dict[str, list[RawRecord]] = defaultdict(list)
     for record in _chosen(records, options.variables):
         variables[record.name].append(record)
 
@@ -47,18 +47,18 @@ def settle_variables(records: list[Record], options: Options) -> dict[str, list[
     return {final_name(name): [replace(r, name=final_name(name)) for r in alike] for name, alike in variables.items()}
 
 
-def main_variable(variables: Mapping[str, Sequence[Record]]) -> str:
+def main_variable(variables: Mapping[str, Sequence[RawRecord]]) -> str:
     """The discharge, or failing that the stage, or the first variable that could be either."""
     rank = {DISCHARGE: 0, STAGE: 1, None: 2, OTHER: 4}
     return min(
-        variables, key=lambda name: (isinstance(variables[name][0], Archive), rank.get(variables[name][0].kind, 3))
+        variables, key=lambda name: (isinstance(variables[name][0], RawArchive), rank.get(variables[name][0].kind, 3))
     )
 
 
 def by_variable(
     given: str | Mapping[str, str] | None,
     default: Sequence[str],
-    variables: Mapping[str, Sequence[Record]],
+    variables: Mapping[str, Sequence[RawRecord]],
     option: str,
 ) -> dict[str, str]:
     """An option that is one word for the `default` variables, or a mapping from names or headers, by variable."""
@@ -71,7 +71,7 @@ def by_variable(
 
 
 def units_by_variable(
-    given: str | Mapping[str, str] | None, variables: Mapping[str, Sequence[Record]], option: str
+    given: str | Mapping[str, str] | None, variables: Mapping[str, Sequence[RawRecord]], option: str
 ) -> dict[str, str]:
     """One unit alone is that of the main variable."""
     units = by_variable(given, [main_variable(variables)], variables, option)
@@ -81,7 +81,7 @@ def units_by_variable(
         raise ValueError(f"{option}= holds an {error}") from None
 
 
-def _chosen(records: list[Record], wanted: Mapping[str, str]) -> list[Record]:
+def _chosen(records: list[RawRecord], wanted: Mapping[str, str]) -> list[RawRecord]:
     if not wanted:
         return records
     chosen = []
@@ -98,7 +98,7 @@ def _chosen(records: list[Record], wanted: Mapping[str, str]) -> list[Record]:
     return chosen
 
 
-def _share_names(records: Sequence[Record]) -> None:
+def _share_names(records: Sequence[RawRecord]) -> None:
     """Where each source has its own name for its one discharge (or stage, or rain), use the plain one for all."""
     for kind in MAIN_KINDS:
         alike = [record for record in records if record.kind == kind]
@@ -109,14 +109,14 @@ def _share_names(records: Sequence[Record]) -> None:
                 record.name = kind
 
 
-def _coexist(one: Record, other: Record) -> bool:
+def _coexist(one: RawRecord, other: RawRecord) -> bool:
     """Whether two names are at one gauge at one time, as observed and simulated flow are."""
     if one.name == other.name or not {*one.gauges} & {*other.gauges} - {""}:
         return False
     return one.times.min() < other.times.max() and other.times.min() < one.times.max()
 
 
-def _settle_units(records: Sequence[Record], declared: str | None, strict: bool) -> None:
+def _settle_units(records: Sequence[RawRecord], declared: str | None, strict: bool) -> None:
     declared_is_used = False
     for record in records:
         record.attrs = dict(record.attrs)
@@ -146,7 +146,7 @@ def _settle_units(records: Sequence[Record], declared: str | None, strict: bool)
         )
 
 
-def _unusual_unit(record: Record, text: str) -> str:
+def _unusual_unit(record: RawRecord, text: str) -> str:
     """A unit from outside hydrology; pint reads many a stray abbreviation as one, so a flow must be like a flow."""
     try:
         unit = cf_spelling(text)

@@ -10,9 +10,10 @@ import numpy as np
 from defusedxml import DefusedXmlException, ElementTree
 
 from hydroqr._core.messages import warn
+from hydroqr._io.cell_texts import cell_text
 from hydroqr._io.file_limits import DEEPEST_NESTING, MOST_DOCUMENT_BYTES, check_bytes, check_cells
-from hydroqr._io.formats.series import Source
-from hydroqr._io.tables.table import Column, Table, cell_text
+from hydroqr._io.formats.series import SourceFile
+from hydroqr._io.tables.table import Column, Table
 
 JSON_TABLE = "JSON table"
 
@@ -68,7 +69,7 @@ def text_at(element: Element | None, *paths: str) -> str:
     return ""
 
 
-def table_of(rows: Sequence[Mapping[str, Any]], source: Source) -> Table:
+def table_of(rows: Sequence[Mapping[str, Any]], source: SourceFile) -> Table:
     """A list of JSON objects as a table. A link to another object counts as its address."""
     keys = list(dict.fromkeys(key for row in rows for key in row))
     check_cells(len(rows), len(keys), source.name)
@@ -80,7 +81,7 @@ def table_of(rows: Sequence[Mapping[str, Any]], source: Source) -> Table:
     return Table(source.name, source.label, columns, np.arange(1, len(rows) + 1), format=JSON_TABLE)
 
 
-def warn_of_more_pages(source: Source) -> None:
+def warn_of_more_pages(source: SourceFile) -> None:
     warn(f"{source.name} is one page of a longer answer. Download the other pages too, and open them all together.")
 
 

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from hydroqr._core.messages import counted
+from hydroqr._io.cell_texts import cell_text, plain_text
 from hydroqr._io.quantities import GENERIC_NAME
-from hydroqr._io.tables.table import Column, Table, cell_text, plain_text
+from hydroqr._io.tables.table import Column, Table
 
 
 def frame_table(obj: pd.DataFrame | pd.Series, source: str) -> Table:

@@ -6,16 +6,16 @@ from typing import Any
 
 import xarray as xr
 
-from hydroqr._io.cf.datasets import read_dataset
 from hydroqr._io.formats.agencies.national_water_model import read_nwm
-from hydroqr._io.options import Options
+from hydroqr._io.formats.datasets import read_dataset
+from hydroqr._io.options import ReadOptions
 from hydroqr._io.records import Contents
 
 # Times are decoded later, one variable at a time: a lead time or a date in 9999 would stop xarray here.
 _UNDECODED: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
 
 
-def read_netcdf(path: Path, signature: bytes, options: Options) -> Contents:
+def read_netcdf(path: Path, signature: bytes, options: ReadOptions) -> Contents:
     """Read a NetCDF file of any version; `signature` is its first bytes."""
     try:
         with warnings.catch_warnings():
@@ -34,7 +34,7 @@ def read_netcdf(path: Path, signature: bytes, options: Options) -> Contents:
         ds.close()
 
 
-def read_zarr(path: Path, options: Options) -> Contents:
+def read_zarr(path: Path, options: ReadOptions) -> Contents:
     """Read a Zarr store."""
     try:
         import zarr  # noqa: F401

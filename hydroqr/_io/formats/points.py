@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from hydroqr._core.types import Floats, Ints
-from hydroqr._io.options import Options
+from hydroqr._io.cell_texts import cell_text
+from hydroqr._io.options import ReadOptions
 from hydroqr._io.tables.numerals import read_numbers
-from hydroqr._io.tables.table import Column, Table, cell_text
+from hydroqr._io.tables.table import Column, Table
 from hydroqr._io.tables.time_columns import read_times
 from hydroqr._io.time.seconds import NO_TIME, Times
 from hydroqr._io.time.stamps import is_date, parse_stamps
@@ -36,7 +37,7 @@ class Points:
 
 
 def listed_points(
-    source: str, stamps: Sequence[Any] | Times, values: Sequence[Any], flags: Sequence[Any] | None, options: Options
+    source: str, stamps: Sequence[Any] | Times, values: Sequence[Any], flags: Sequence[Any] | None, options: ReadOptions
 ) -> Points:
     """Points from lists of text, in which None is a blank."""
     table = Table(source, "", [], np.arange(1, len(values) + 1))
@@ -58,7 +59,7 @@ def listed_points(
     return Points(times, column, numbers, flag_columns, _timed_rows(table, times, numbers))
 
 
-def listed_times(source: str, stamps: Sequence[Any], options: Options) -> Times:
+def listed_times(source: str, stamps: Sequence[Any], options: ReadOptions) -> Times:
     texts = _texts(stamps)
     if not texts.size:
         return Times(np.zeros(0, np.int64))
@@ -67,14 +68,14 @@ def listed_times(source: str, stamps: Sequence[Any], options: Options) -> Times:
     return parse_stamps(texts, options.date_order, lambda row: f"{source}, reading {row + 1}")
 
 
-def table_times(table: Table, options: Options, *columns: Column | None) -> Times:
+def table_times(table: Table, options: ReadOptions, *columns: Column | None) -> Times:
     """The time of each row, from these columns if some are given and the caller names none."""
     own = [column for column in columns if column is not None]
     return read_times(replace(table, columns=own) if own and not options.time else table, options)[0]
 
 
 def column_points(
-    table: Table, times: Times, column: Column, flags: Sequence[Column | None], options: Options
+    table: Table, times: Times, column: Column, flags: Sequence[Column | None], options: ReadOptions
 ) -> Points:
     (numbers,) = read_numbers(table, [column], options)
     return Points(times, column, numbers, [flag for flag in flags if flag], _timed_rows(table, times, numbers))

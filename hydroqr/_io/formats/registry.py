@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from hydroqr._core.messages import listing
+from hydroqr._io.archives.tables import read_forecast_table
 from hydroqr._io.formats import documents, text
 from hydroqr._io.formats.agencies import (
     camels,
@@ -20,10 +21,10 @@ from hydroqr._io.formats.agencies import (
     usgs_rdb,
 )
 from hydroqr._io.formats.loggers import hobo, solinst, tips, toa5
-from hydroqr._io.formats.series import Format, Series, Source, to_contents
+from hydroqr._io.formats.series import Format, Series, SourceFile, to_contents
 from hydroqr._io.formats.standards import shef, waterml1, waterml2
 from hydroqr._io.formats.systems import fews_pi, hilltop, hydstra, kiwis, zrxp
-from hydroqr._io.options import Options
+from hydroqr._io.options import ReadOptions
 from hydroqr._io.records import Contents
 from hydroqr._io.tables.layout.named_columns import with_header
 from hydroqr._io.tables.table import Table
@@ -45,7 +46,7 @@ TABLES = (
 _NAMED_IN_THE_HEADING = (toa5.TABLE, hydstra.TABLE, kiwis.TABLE, kiwis.WISKI, zrxp.TEXT, grdc.TABLE)
 
 
-def read_text(content: str, source: Source) -> list[Contents]:
+def read_text(content: str, source: SourceFile) -> list[Contents]:
     """Read text of any format."""
     if documents.is_json(content):
         return _read_json(documents.parse_json(content, source.name), source)
@@ -58,7 +59,7 @@ def read_text(content: str, source: Source) -> list[Contents]:
     return found or read_tables(text.find_text_tables(content, source.name, source.label), source.options)
 
 
-def read_tables(tables: Sequence[Table], options: Options) -> list[Contents]:
+def read_tables(tables: Sequence[Table], options: ReadOptions) -> list[Contents]:
     """Read the tables of one source."""
     plain: list[Contents] = []
     known: dict[Format, list[Series]] = defaultdict(list)
@@ -72,15 +73,15 @@ def read_tables(tables: Sequence[Table], options: Options) -> list[Contents]:
             format_ = _matching(TABLES, table)
         names_a_column |= bool(options.gauge and table.find(options.gauge))
         if format_ is None:
-            plain.append(read_table(table, options))
+            plain.append(read_forecast_table(table, options) or read_table(table, options))
         else:
-            known[format_] += _series(format_, table, Source(table.source, table.label, options))
-    source = Source(tables[0].source, tables[0].book or tables[0].label, options)
+            known[format_] += _series(format_, table, SourceFile(table.source, table.label, options))
+    source = SourceFile(tables[0].source, tables[0].book or tables[0].label, options)
     sources = [_contents(format_, found, source) for format_, found in known.items()] + plain
     return [replace(contents, takes_gauge=contents.takes_gauge or names_a_column) for contents in sources]
 
 
-def _read_json(document: Any, source: Source) -> list[Contents]:
+def _read_json(document: Any, source: SourceFile) -> list[Contents]:
     if found := _read_known(JSON, document, source):
         return found
     rows = document.get("features") if isinstance(document, dict) else document
@@ -91,7 +92,7 @@ def _read_json(document: Any, source: Source) -> list[Contents]:
     return read_tables([documents.table_of(rows, source)], source.options.with_decimal("."))
 
 
-def _read_known(formats: Sequence[Format], content: Any, source: Source) -> list[Contents]:
+def _read_known(formats: Sequence[Format], content: Any, source: SourceFile) -> list[Contents]:
     format_ = _matching(formats, content)
     return [] if format_ is None else [_contents(format_, _series(format_, content, source), source)]
 
@@ -106,12 +107,12 @@ def _matching(formats: Sequence[Format], content: Any) -> Format | None:
     return None
 
 
-def _series(format_: Format, content: Any, source: Source) -> list[Series]:
+def _series(format_: Format, content: Any, source: SourceFile) -> list[Series]:
     with _as_damage(format_, source):
         return list(format_.read(content, source))
 
 
-def _contents(format_: Format, found: list[Series], source: Source) -> Contents:
+def _contents(format_: Format, found: list[Series], source: SourceFile) -> Contents:
     if source.options.gauge and format_ in _NAMED_IN_THE_HEADING and len({series.gauge for series in found}) == 1:
         found = [replace(series, gauge=source.options.gauge) for series in found]
         return replace(to_contents(found, source, format_.name), takes_gauge=True)
@@ -119,7 +120,7 @@ def _contents(format_: Format, found: list[Series], source: Source) -> Contents:
 
 
 @contextmanager
-def _as_damage(format_: Format, source: Source) -> Iterator[None]:
+def _as_damage(format_: Format, source: SourceFile) -> Iterator[None]:
     """A reader trusts its format, so a part that is absent or of the wrong type shows as one of Python's errors."""
     try:
         yield
@@ -133,7 +134,7 @@ def _as_damage(format_: Format, source: Source) -> Iterator[None]:
         ) from error
 
 
-def _unknown(source: Source, what: str) -> list[Contents]:
+def _unknown(source: SourceFile, what: str) -> list[Contents]:
     raise ValueError(
         f"{source.name} is {what}, and holds no readings in a format that is known; a failed download often does not. "
         "Download it as delimited text, or read it with another library and pass it to to_curves."

@@ -11,17 +11,17 @@ import numpy as np
 
 from hydroqr._core.types import Ints
 from hydroqr._io.archives.archive import from_rows
+from hydroqr._io.cell_texts import plain_text
 from hydroqr._io.formats.points import Points
-from hydroqr._io.options import Labelling, Options
+from hydroqr._io.options import Labelling, ReadOptions
 from hydroqr._io.quantities import GENERIC_NAME, MAIN_KINDS, OTHER, is_summed, kind_named, kind_of, words_of
-from hydroqr._io.records import END, RUNNING, START, Contents, Record
+from hydroqr._io.records import END, RUNNING, START, Contents, RawRecord
 from hydroqr._io.tables.flags import apply_flags, warn_of_blanked
 from hydroqr._io.tables.gauge_facts import gauge_coords
-from hydroqr._io.tables.missing_codes import is_among
 from hydroqr._io.tables.numerals import count_words
-from hydroqr._io.tables.table import plain_text
 from hydroqr._io.time.cadence import is_daily
 from hydroqr._io.time.clocks import forecasts_to_utc, recurring_to_utc, standard_offset
+from hydroqr._io.values.missing_codes import is_among
 from hydroqr._units.spelling import field_unit
 
 # Most agencies stamp an amount of rain at the end of its interval, but a day's total with the day's own date.
@@ -33,12 +33,12 @@ _DERIVED = re.compile(
 )
 
 
-class Source(NamedTuple):
+class SourceFile(NamedTuple):
     """`name` is for messages, and `label` names a gauge that has no id."""
 
     name: str
     label: str
-    options: Options
+    options: ReadOptions
 
 
 @dataclass
@@ -105,10 +105,10 @@ class Format(NamedTuple):
 
     name: str
     matches: Callable[[Any], object]
-    read: Callable[[Any, Source], Iterable[Series]]
+    read: Callable[[Any, SourceFile], Iterable[Series]]
 
 
-def to_contents(found: Sequence[Series], source: Source, format_name: str) -> Contents:
+def to_contents(found: Sequence[Series], source: SourceFile, format_name: str) -> Contents:
     found = [series for series in found if series.points.rows.size]
     if not found:
         raise ValueError(
@@ -149,7 +149,7 @@ def _names(found: Sequence[Series]) -> list[str]:
     return names
 
 
-def _archive(record: Record, series: Series, options: Options) -> Record:
+def _archive(record: RawRecord, series: Series, options: ReadOptions) -> RawRecord:
     issued = np.broadcast_to(np.asarray(series.issued), record.times.shape)
     members = np.broadcast_to(np.asarray(series.member), record.times.shape)
     if record.offset is None and (zone := options.timezone or record.zone) is not None:
@@ -164,7 +164,7 @@ def _archive(record: Record, series: Series, options: Options) -> Record:
     return from_rows(record, issued, members, "accumulated" if record.totals == RUNNING else labelling)
 
 
-def _record(series: Series, name: str, source: Source, format_name: str) -> Record:
+def _record(series: Series, name: str, source: SourceFile, format_name: str) -> RawRecord:
     points, attrs = series.points, {"units": series.unit} if series.unit else {}
     if series.quantity not in (name, ""):
         attrs["long_name"] = series.quantity
@@ -177,7 +177,7 @@ def _record(series: Series, name: str, source: Source, format_name: str) -> Reco
     if stamps_at == SUB_DAILY_TOTALS_AT_END:
         is_total = series.totals is not None or is_summed(series.kind, attrs)
         stamps_at = START if is_daily(np.unique(points.seconds)) else END if is_total else None
-    return Record(
+    return RawRecord(
         source=source.name,
         name=name,
         header=series.code,

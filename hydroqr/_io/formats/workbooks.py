@@ -7,10 +7,11 @@ from datetime import datetime, timedelta
 from importlib import import_module
 from typing import Any
 
+from hydroqr._io.cell_texts import cell_text
 from hydroqr._io.file_limits import check_cells
 from hydroqr._io.tables.layout.parts import find_tables
 from hydroqr._io.tables.layout.text_rows import Row
-from hydroqr._io.tables.table import Table, cell_text
+from hydroqr._io.tables.table import Table
 
 OLD_SIGNATURE = b"\xd0\xcf\x11\xe0"
 # Excel shows 24:00 for a time of one whole day, which comes back as the first date of its calendar.

@@ -9,13 +9,14 @@ import pandas as pd
 
 from hydroqr._core.messages import listing, warn
 from hydroqr._core.types import Ints
-from hydroqr._io.options import Options
+from hydroqr._io.cell_texts import is_whole
+from hydroqr._io.options import ReadOptions
 from hydroqr._io.quantities import MAIN_KINDS, is_flag, is_generic, kind_of, words_of
 from hydroqr._io.tables.companions import companions
 from hydroqr._io.tables.headers import read_header
 from hydroqr._io.tables.layout.preamble import IDENTIFIER, STATION
 from hydroqr._io.tables.numerals import is_number
-from hydroqr._io.tables.table import Column, Table, is_whole
+from hydroqr._io.tables.table import Column, Table
 from hydroqr._units.spelling import DEPTH_RATE, FLOW, dimensions, field_unit
 
 _PLACE = rf"(usgs |nwis |nwm |monitoring |hydro )?({STATION}|feature|reach|basin|catchment)"
@@ -64,7 +65,7 @@ class Roles:
     facts: dict[str, Column] = field(default_factory=dict)
 
 
-def find_roles(table: Table, columns: Sequence[Column], times: Ints, options: Options) -> Roles:
+def find_roles(table: Table, columns: Sequence[Column], times: Ints, options: ReadOptions) -> Roles:
     """Give each of `columns` its role. One without any is left out. Roles do not depend on the columns' order."""
     wanted = [column for column in columns if column.title in options.variables.values()]
     free = [c for c in columns if c not in wanted and not isinstance(c.cells, pd.DatetimeIndex) and not _counts_rows(c)]

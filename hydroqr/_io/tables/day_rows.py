@@ -8,10 +8,11 @@ import numpy as np
 
 from hydroqr._core.messages import DAY, HOUR, MINUTE
 from hydroqr._core.types import Ints
+from hydroqr._io.cell_texts import cell_text
 from hydroqr._io.quantities import GENERIC_NAME, kind_named
 from hydroqr._io.tables.headers import read_header
 from hydroqr._io.tables.numerals import is_number
-from hydroqr._io.tables.table import Column, Table, cell_text
+from hydroqr._io.tables.table import Column, Table
 
 _HOUR_HEADER = re.compile(
     r"(?P<word>[^\W\d_]*)[ _.]?(?P<hour>\d\d?)(?:[:.h]?(?P<minute>[0-5]\d)(?::00)?|\.0)?(?:-[\d:]+)?"

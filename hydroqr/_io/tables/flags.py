@@ -8,9 +8,10 @@ import numpy as np
 
 from hydroqr._core.messages import counted, listing, warn
 from hydroqr._core.types import Floats, Ints
-from hydroqr._io.options import Options
-from hydroqr._io.records import Record
-from hydroqr._io.tables.table import Column, as_code
+from hydroqr._io.cell_texts import as_code
+from hydroqr._io.options import ReadOptions
+from hydroqr._io.records import RawRecord
+from hydroqr._io.tables.table import Column
 
 FLAG_REASON, WORD_REASON = "flag ", "word "
 # What marks a reading as wrong in any table. One that is only estimated, provisional or suspect is kept.
@@ -23,7 +24,7 @@ _MOST_DISTINCT_FLAGS = 200
 
 
 def apply_flags(
-    values: Floats, columns: Sequence[Column], rows: Ints | slice, bad: Collection[str], options: Options
+    values: Floats, columns: Sequence[Column], rows: Ints | slice, bad: Collection[str], options: ReadOptions
 ) -> tuple[Floats, Counter[str], Counter[str]]:
     """The values of some rows without those that a flag rules out, each flag's count, and the count of each dropped."""
     bad = {flag.casefold() for flag in (bad if options.bad_flags is None else options.bad_flags)}
@@ -43,7 +44,7 @@ def apply_flags(
     return values, counts, +dropped
 
 
-def warn_of_blanked(records: Sequence[Record], options: Options) -> None:
+def warn_of_blanked(records: Sequence[RawRecord], options: ReadOptions) -> None:
     """Say once for a source which words and flags made readings missing."""
     dropped = sum((record.dropped for record in records), Counter[str]())
     expected = {f"{WORD_REASON}{word!r}" for word in options.missing or ()}

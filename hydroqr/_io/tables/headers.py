@@ -4,7 +4,6 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from hydroqr._io.formats import agency_codes
 from hydroqr._io.quantities import (
     DISCHARGE,
     GENERIC_NAME,
@@ -15,6 +14,7 @@ from hydroqr._io.quantities import (
     kind_of_word,
     words_of,
 )
+from hydroqr._io.tables import agency_codes
 from hydroqr._units.spelling import DEPTH_RATE, FLOW, LENGTH, dimensions, field_unit
 
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)")

@@ -11,7 +11,7 @@ import numpy as np
 
 from hydroqr._core.messages import listing, warn
 from hydroqr._core.types import Floats
-from hydroqr._io.options import Options
+from hydroqr._io.options import ReadOptions
 from hydroqr._io.tables.flags import WORD_REASON
 from hydroqr._io.tables.table import Column, Table
 
@@ -48,7 +48,7 @@ def is_number(text: str) -> bool:
     return match is not None and any(_value(match[2].strip(), mark) is not None for mark in ".,")
 
 
-def read_numbers(table: Table, columns: Sequence[Column], options: Options) -> list[Floats]:
+def read_numbers(table: Table, columns: Sequence[Column], options: ReadOptions) -> list[Floats]:
     """The columns as floats, NaN where a cell is blank or holds a word."""
     ready = {column: _unrounded(column, options) if column.is_text else column.cells for column in columns}
     found = {column: _numerals(column, table, options) for column in columns if ready[column] is None}
@@ -69,7 +69,7 @@ def read_numbers(table: Table, columns: Sequence[Column], options: Options) -> l
     return results
 
 
-def _unrounded(column: Column, options: Options) -> Floats | None:
+def _unrounded(column: Column, options: ReadOptions) -> Floats | None:
     """A column of long decimals, as a model writes them. No two are alike, so each is read as it comes."""
     if (
         column.cells.dtype != object
@@ -89,7 +89,7 @@ def _is_long_decimal(text: str) -> bool:
     return re.fullmatch(r"-?[0-9]+\.[0-9]{7,}(e[-+][0-9]+)?", text) is not None
 
 
-def _values(column: Column, mark: str, table: Table, options: Options) -> Floats:
+def _values(column: Column, mark: str, table: Table, options: ReadOptions) -> Floats:
     codes, texts = column.factors
     missing = [code for code in options.missing or () if isinstance(code, str)]
     if not missing and not "".join(texts).encode(errors="replace").translate(None, b"-0123456789" + mark.encode()):
@@ -122,7 +122,7 @@ def count_words(column: Column, values: Floats, rows: np.ndarray | slice) -> Cou
     return Counter({f"{WORD_REASON}{word!r}": count for word, count in words.items()})
 
 
-def _numerals(column: Column, table: Table, options: Options) -> Numerals:
+def _numerals(column: Column, table: Table, options: ReadOptions) -> Numerals:
     texts = column.factors[1]
     lines = (
         "\n" + "\n".join([text for text in texts if text not in options.missing] if options.missing else texts) + "\n"

@@ -1,7 +1,6 @@
 """A table from text, a workbook or a DataFrame, before any of its columns has a meaning."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -13,12 +12,12 @@ import pandas as pd
 
 from hydroqr._core.messages import counted, warn
 from hydroqr._core.types import Ints
+from hydroqr._io.cell_texts import as_code, cell_text, folded, is_whole, key_of, plain_text
 
 _SAMPLE_SIZE, _LONGEST_TITLE = 60, 300
 # The share of a sample that makes a column one of dates or times, so that a few damaged cells do not hide it.
 MOSTLY = 0.8
 _UNTRIMMED = re.compile(r"[^!#-&(-<>-~]")
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad"))
 
 
 @dataclass(eq=False)
@@ -151,47 +150,8 @@ class Table:
         return {key_of(column.header): column for column in reversed(self.columns)}
 
 
-def key_of(text: str) -> str:
-    return re.sub(r"[\W_]+", "", text.lower())
-
-
 def as_text(cells: np.ndarray) -> np.ndarray:
     return cells.astype(str).astype(object) if cells.dtype.kind == "S" else cells
-
-
-def is_whole(text: str) -> bool:
-    return text.removeprefix("-").removesuffix(".0").isdecimal()
-
-
-def as_code(text: str) -> str:
-    """An id or a flag without the ".0" that a column of floats gives it."""
-    return text.removesuffix(".0") if is_whole(text) else text
-
-
-def cell_text(cell: Any) -> str:
-    """A typed cell as text that can be read in one way only."""
-    if isinstance(cell, str):
-        return cell
-    if cell is None or pd.isna(cell) is True:
-        return ""
-    if isinstance(cell, float | np.floating):
-        # With an exponent, 1.234 cannot be taken for a number in thousands.
-        return str(int(cell)) if cell.is_integer() else np.format_float_scientific(cell, trim="0")
-    if isinstance(cell, bytes):
-        return cell.decode(errors="replace")
-    if hasattr(cell, "total_seconds"):
-        minutes, seconds = divmod(round(cell.total_seconds()), 60)
-        return f"{minutes // 60:02d}:{minutes % 60:02d}:{seconds:02d}"
-    return str(cell)
-
-
-def plain_text(text: str) -> str:
-    """Text with one plain space between its words and nothing invisible, so that ids which look alike are alike."""
-    return " ".join((text if text.isascii() else unicodedata.normalize("NFC", text).translate(_INVISIBLE)).split())
-
-
-def folded(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).casefold().rstrip(".")
 
 
 def _trimmed(cell: str) -> str:

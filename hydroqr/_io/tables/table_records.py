@@ -10,11 +10,10 @@ import xarray as xr
 
 from hydroqr._core.messages import DAY, warn
 from hydroqr._core.types import Floats, Ints
-from hydroqr._io.archives.tables import read_forecast_table
-from hydroqr._io.formats.agency_codes import describe_parameter
-from hydroqr._io.options import Options
+from hydroqr._io.options import ReadOptions
 from hydroqr._io.quantities import GENERIC_NAME, MAIN_KINDS, OTHER, is_generic, kind_named, kind_of, words_of
-from hydroqr._io.records import END, INTERVAL, Contents, Record
+from hydroqr._io.records import END, INTERVAL, Contents, RawRecord
+from hydroqr._io.tables.agency_codes import describe_parameter
 from hydroqr._io.tables.column_roles import Roles, find_roles
 from hydroqr._io.tables.day_rows import find_hours, one_row_a_step
 from hydroqr._io.tables.flags import BAD_WORDS, apply_flags, warn_of_blanked
@@ -33,12 +32,8 @@ Facts = dict[str, str]
 _SUMMED = re.compile(r"(?i)^(totals?|sum|summe)( *[(\[].*)?$|_Tot\b")
 
 
-def read_table(table: Table, options: Options) -> Contents:
-    """Find the time, the gauges and the values of a table of readings or of forecasts."""
-    return read_forecast_table(table, options, _read_records) or _read_records(table, options)
-
-
-def _read_records(table: Table, options: Options) -> Contents:
+def read_table(table: Table, options: ReadOptions) -> Contents:
+    """Find the time, the gauges and the values of a table of readings."""
     preamble = read_preamble(table.preamble)
     times, time_columns = read_times(table, options)
     if times.zone is None and (stated := preamble.get("zone")):
@@ -91,8 +86,8 @@ def _check_spaced_cells(table: Table, roles: Roles) -> None:
 
 
 def _records(
-    table: Table, roles: Roles, numbers: list[Floats], times: Times, preamble: Facts, options: Options
-) -> Iterator[Record]:
+    table: Table, roles: Roles, numbers: list[Floats], times: Times, preamble: Facts, options: ReadOptions
+) -> Iterator[RawRecord]:
     stamped = times.seconds != NO_TIME
     lost = ~stamped & np.isfinite(numbers).any(axis=0)
     table.warn_of_untimed(lost)
@@ -114,7 +109,7 @@ def _records(
             attrs = {"long_name": header.label if is_telling else None, "units": meaning.unit}
             is_total = "total" in interpolation or (not meaning.kind and _SUMMED.search(column.header))
             assumed = f"it is {meaning.kind}, by its name or unit (variables=)"
-            yield Record(
+            yield RawRecord(
                 source=table.source,
                 name=meaning.name,
                 header=parameter or column.title,
@@ -176,7 +171,9 @@ def _header(column: Column, roles: Roles, parameter: str, unit: str, preamble: F
     return header._replace(unit=unit, kind=kind if kind == OTHER else header.kind or kind)
 
 
-def _meanings(headers: list[Header], roles: Roles, preamble: Facts, options: Options, table: Table) -> list[Meaning]:
+def _meanings(
+    headers: list[Header], roles: Roles, preamble: Facts, options: ReadOptions, table: Table
+) -> list[Meaning]:
     if len(headers) > 1 and not any(column.header for column in roles.values):
         headers = [header._replace(label=column.title) for header, column in zip(headers, roles.values, strict=True)]
         if not options.variables:

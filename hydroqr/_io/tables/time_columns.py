@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hydroqr._core.messages import DAY, listing, quote
-from hydroqr._io.options import Options
+from hydroqr._io.options import ReadOptions
 from hydroqr._io.quantities import words_of
 from hydroqr._io.tables.headers import names_time
 from hydroqr._io.tables.numerals import is_number
@@ -22,7 +22,7 @@ _ZONE_HEADER = re.compile(r"\b(tz|time ?zone|utc offset|zeitzone|fuseau)\b")
 _RANGE = re.compile(r"(\d\d?:\d\d)\s*[-–]\s*\d\d?:\d\d")
 
 
-def read_times(table: Table, options: Options) -> tuple[Times, list[Column]]:
+def read_times(table: Table, options: ReadOptions) -> tuple[Times, list[Column]]:
     """The time of each row, and all the columns that are about time."""
     stated = [_stated(title, table) for title in options.time]
     free = [column for column in table.columns if column.title not in (options.gauge, *options.variables.values())]
@@ -155,7 +155,7 @@ def _with_time_of_day(dates: Times, clock: Times) -> Times:
     return Times(shifted(days, clock.seconds), dates.offset if clock.offset is None else clock.offset)
 
 
-def _with_zones(times: Times, column: Column, table: Table, options: Options) -> Times:
+def _with_zones(times: Times, column: Column, table: Table, options: ReadOptions) -> Times:
     codes, texts = column.factors
     offsets = [offsets_of(re.sub(r"^(?=\d)", "+", text)) for text in texts]
     unknown = np.array([offset is None for offset in offsets])[codes] & (times.seconds != NO_TIME)

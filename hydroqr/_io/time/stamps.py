@@ -48,7 +48,7 @@ _FORMS = [
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
-class Piece(NamedTuple):
+class StampParts(NamedTuple):
     """What a cell says of a time. `offsets` are those of its zone and of that zone's standard time."""
 
     date: str | None = None
@@ -57,11 +57,11 @@ class Piece(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def read_piece(text: str) -> Piece | None:
+def read_piece(text: str) -> StampParts | None:
     """Read a date, a time of day or both; None if the text is neither."""
     text = text.strip()
     if not text:
-        return Piece()
+        return StampParts()
     match = next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
     if match is None:
         return None
@@ -69,7 +69,7 @@ def read_piece(text: str) -> Piece | None:
     if parts.get("date") and _fields(parts["date"]) is None:
         return None
     if not parts.get("hour"):
-        return Piece(parts["date"])
+        return StampParts(parts["date"])
     hour, minute = int(parts["hour"]), int(parts["minute"] or 0)
     second = float((parts["second"] or "0").replace(",", "."))
     if parts["meridiem"] and hour <= 12:
@@ -77,7 +77,7 @@ def read_piece(text: str) -> Piece | None:
     offsets = offsets_of(parts["zone"]) if parts["zone"] else None
     if hour > 24 or minute > 59 or second >= 61 or (parts["zone"] and offsets is None):
         return None
-    return Piece(parts.get("date"), hour * HOUR + minute * MINUTE + round(second), offsets)
+    return StampParts(parts.get("date"), hour * HOUR + minute * MINUTE + round(second), offsets)
 
 
 def is_date(text: str) -> bool:
@@ -112,7 +112,7 @@ def parse_stamps(texts: np.ndarray, order: str | None, where: Callable[[int], st
         which, dates = pd.factorize(np.array([pieces[half].date for half in dated], object))
         seconds[dated] += DAY * _days(dates, order, lambda i: place(dated[int((which == i).argmax())]))[which]
 
-    blank = np.logical_and(*np.array([piece == Piece() for piece in pieces])[halves])
+    blank = np.logical_and(*np.array([piece == StampParts() for piece in pieces])[halves])
     zoned = np.logical_or(*np.array([piece.offsets is not None for piece in pieces])[halves])
     standard = None
     if zoned.any():

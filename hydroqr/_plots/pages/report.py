@@ -137,7 +137,9 @@ def _batch(hindcast: xr.Dataset, record: xr.DataArray, warning_levels: xr.DataAr
             )
             limits = dict(zip(events[WARNING_LEVEL].values.tolist(), own_events["threshold"].values, strict=True))
             units = canvas.unit_text(forecast.units)
-            river = report_charts.Hydrographs(issues, forecast.taus, first_day, lineup.steps.shape[1], units, limits)
+            river = report_charts.HydrographChart(
+                issues, forecast.taus, first_day, lineup.steps.shape[1], units, limits
+            )
             charts = _charts(river, first, {kind: scores.isel(selection) for kind, scores in by_lead.items()})
         yield _Gauge(
             name or "the gauge",
@@ -176,7 +178,7 @@ def _quantile(values: xr.DataArray, tau: float, dims: list[str]) -> xr.DataArray
     return values.where(known, 0).quantile(tau, dims).drop_vars("quantile").where(known)
 
 
-def _charts(river: report_charts.Hydrographs, first: dict[str, xr.Dataset], by_lead: dict[str, xr.Dataset]) -> str:
+def _charts(river: report_charts.HydrographChart, first: dict[str, xr.Dataset], by_lead: dict[str, xr.Dataset]) -> str:
     claimed = float(first["all"]["nominal_coverage"])
     scores = [report_charts.by_lead(by_lead, "skill", "Skill by lead time", 0)]
     if not np.isnan(claimed):

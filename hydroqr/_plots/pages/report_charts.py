@@ -23,7 +23,7 @@ MOST_ISSUES = 4
 
 
 @dataclass(frozen=True)
-class Hydrographs:
+class HydrographChart:
     issues: Issues
     taus: Floats
     first_day: float

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hydroqr._io.formats.points import by_labels, column_points, table_times
-from hydroqr._io.formats.series import Format, Series, Source
+from hydroqr._io.formats.series import Format, Series, SourceFile
 from hydroqr._io.tables.numerals import is_number
 from hydroqr._io.tables.table import Column, Table
 from hydroqr._io.time.cadence import is_daily
@@ -34,7 +34,7 @@ def _is_table(table: Table) -> bool:
     )
 
 
-def _read_table(table: Table, source: Source) -> Iterator[Series]:
+def _read_table(table: Table, source: SourceFile) -> Iterator[Series]:
     options, date = source.options, table.require("date")
     times = table_times(table, options, date)
     depth = "mm/d" if is_daily(np.unique(times.seconds)) else "mm/h"
@@ -55,7 +55,7 @@ def _read_table(table: Table, source: Source) -> Iterator[Series]:
             yield Series(gauge or whole_gauge, column.header, depth if unit == _DEPTH else unit, points, name=name)
 
 
-def _us_table(text: str, names: list[str], source: Source) -> Table:
+def _us_table(text: str, names: list[str], source: SourceFile) -> Table:
     frame = pd.read_csv(io.StringIO(text), sep=r"\s+", header=None, dtype=object)
     if frame.shape[1] != len(names) or frame.isna().any(axis=None):
         raise ValueError(f"a line has other than {len(names)} cells")
@@ -63,7 +63,7 @@ def _us_table(text: str, names: list[str], source: Source) -> Table:
     return Table(source.name, source.label, columns, np.arange(1, len(frame) + 1))
 
 
-def _read_us_flow(text: str, source: Source) -> Iterator[Series]:
+def _read_us_flow(text: str, source: SourceFile) -> Iterator[Series]:
     table = _us_table(text, ["id", "year", "month", "day", "discharge", "flag"], source)
     times = table_times(table, source.options, *table.columns[1:4])
     whole = column_points(table, times, table.columns[4], table.columns[5:], source.options)
@@ -71,7 +71,7 @@ def _read_us_flow(text: str, source: Source) -> Iterator[Series]:
         yield Series(gauge, "discharge", "ft3/s", points, missing=[-999], bad_flags=["M"])
 
 
-def _read_us_forcing(text: str, source: Source) -> Iterator[Series]:
+def _read_us_forcing(text: str, source: SourceFile) -> Iterator[Series]:
     heading = _US_FORCING.match(text)
     assert heading is not None
     table = _us_table(text[heading.end() :], ["year", "month", "day", "noon", *heading[3].split()], source)

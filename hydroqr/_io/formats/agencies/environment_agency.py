@@ -10,7 +10,7 @@ import numpy as np
 
 from hydroqr._io.formats.documents import table_of, warn_of_more_pages
 from hydroqr._io.formats.points import by_labels, column_points, label_at, table_times
-from hydroqr._io.formats.series import SUB_DAILY_TOTALS_AT_END, Format, Series, Source
+from hydroqr._io.formats.series import SUB_DAILY_TOTALS_AT_END, Format, Series, SourceFile
 from hydroqr._io.tables.table import Table
 
 # As in 1490TH-level-stage-i-15_min-mASD, and <GUID>-rainfall-t-900-mm-qualified.
@@ -22,7 +22,7 @@ _UNITS = {"m3s": "m3/s", "m3_s": "m3/s", "l_s": "l/s", "Ml_d": "Ml/d", "m_s": "m
 _QUALIFIERS = {"downstage": "downstream", "min": "minimum", "max": "maximum", "groundwater": "groundwater"}
 
 
-def _read_table(table: Table, source: Source) -> Iterator[Series]:
+def _read_table(table: Table, source: SourceFile) -> Iterator[Series]:
     times = table_times(table, source.options, table.named("datetime", "date"))
     # Two values for one time come as "0.1|0.2" or as a list, and there is no telling which is right.
     column = table.require("value")
@@ -47,7 +47,7 @@ def _read_table(table: Table, source: Source) -> Iterator[Series]:
         )
 
 
-def _read_json(document: Any, source: Source) -> Iterator[Series]:
+def _read_json(document: Any, source: SourceFile) -> Iterator[Series]:
     if str(len(document["items"])) == document.get("meta", {}).get("limit"):
         warn_of_more_pages(source)
     return _read_table(table_of(document["items"], source), source)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from hydroqr._io.formats.points import column_points, table_times
-from hydroqr._io.formats.series import Format, Series, Source
+from hydroqr._io.formats.series import Format, Series, SourceFile
 from hydroqr._io.tables.table import Table
 
 _NOT_RECOMMENDED = "99"
@@ -15,7 +15,7 @@ def _heading(table: Table) -> dict[str, str]:
     return {line[1].strip().lower(): line[2].strip() for line in lines if line}
 
 
-def _read(table: Table, source: Source) -> Iterator[Series]:
+def _read(table: Table, source: SourceFile) -> Iterator[Series]:
     heading = _heading(table)
     times = table_times(table, source.options, table.columns[0])
     # Older files give the provider's value, and beside it the one that the centre has corrected.

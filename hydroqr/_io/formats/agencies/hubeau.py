@@ -6,7 +6,7 @@ from typing import Any
 
 from hydroqr._io.formats.documents import JSON_TABLE, table_of, warn_of_more_pages
 from hydroqr._io.formats.points import by_labels, column_points, label_at, table_times
-from hydroqr._io.formats.series import Format, Series, Source
+from hydroqr._io.formats.series import Format, Series, SourceFile
 from hydroqr._io.tables.table import Table
 
 _QUANTITIES = {"H": ("stage", "mm"), "Q": ("discharge", "l/s")}
@@ -14,7 +14,7 @@ _EXTREMES = {"IX": "maximum", "IN": "minimum"}
 _FACTS = {"lat": "latitude", "lon": "longitude"}
 
 
-def _read_table(table: Table, source: Source) -> Iterator[Series]:
+def _read_table(table: Table, source: SourceFile) -> Iterator[Series]:
     times = table_times(table, source.options, table.named("dateobs", "dateobselab"))
     flag = table.named("libellequalificationobs", "libellequalification", "codequalificationobs", "codequalification")
     whole = column_points(table, times, table.require("resultatobs", "resultatobselab"), [flag], source.options)
@@ -28,7 +28,7 @@ def _read_table(table: Table, source: Source) -> Iterator[Series]:
         yield Series(station or site, quantity, unit, points, code, name=name, zone=UTC, facts=facts)
 
 
-def _read_json(document: Any, source: Source) -> Iterator[Series]:
+def _read_json(document: Any, source: SourceFile) -> Iterator[Series]:
     if document.get("next"):
         warn_of_more_pages(source)
     return _read_table(table_of(document["data"], source), source)

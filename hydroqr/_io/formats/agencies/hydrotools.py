@@ -7,14 +7,14 @@ from datetime import UTC
 from hydroqr._io.archives.names import member_labels
 from hydroqr._io.formats.agencies.usgs_parameters import NO_DATA
 from hydroqr._io.formats.points import by_labels, column_points, table_times
-from hydroqr._io.formats.series import Format, Series, Source
+from hydroqr._io.formats.series import Format, Series, SourceFile
 from hydroqr._io.tables.table import Column, Table
 from hydroqr._io.time.seconds import NO_TIME
 
 _IDS = ("locationid", "usgssitecode", "nwmfeatureid")
 
 
-def _read(table: Table, source: Source) -> Iterator[Series]:
+def _read(table: Table, source: SourceFile) -> Iterator[Series]:
     options = source.options
     times = table_times(table, options, table.named("valuetime"))
     whole = column_points(table, times, table.require("value"), [table.named("qualifiers")], options)

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hydroqr._io.archives.archive import Archive
+from hydroqr._io.archives.archive import RawArchive
 from hydroqr._io.cf.cf_time import decode
-from hydroqr._io.cf.datasets import read_dataset
 from hydroqr._io.cf.stations import id_texts
+from hydroqr._io.formats.datasets import read_dataset
 from hydroqr._io.formats.points import listed_times
-from hydroqr._io.options import Options
+from hydroqr._io.options import ReadOptions
 from hydroqr._io.quantities import DISCHARGE
-from hydroqr._io.records import Contents, Record
+from hydroqr._io.records import Contents, RawRecord
 from hydroqr._io.tables.flags import apply_flags, warn_of_blanked
 from hydroqr._io.tables.table import Column
 from hydroqr._io.time.seconds import NO_TIME
@@ -23,7 +23,7 @@ _NO_DATA = -999999
 _SLICE = "a National Water Model time slice"
 
 
-def read_nwm(ds: xr.Dataset, source: str, label: str, options: Options) -> Contents | None:
+def read_nwm(ds: xr.Dataset, source: str, label: str, options: ReadOptions) -> Contents | None:
     """None for any other Dataset."""
     parts = [ds.variables.get(name) for name in ("stationId", "time", "discharge")]
     if all(part is not None and part.ndim == 1 and part.dims == ds["stationId"].dims for part in parts):
@@ -34,7 +34,7 @@ def read_nwm(ds: xr.Dataset, source: str, label: str, options: Options) -> Conte
     return None
 
 
-def _time_slice(ds: xr.Dataset, source: str, label: str, options: Options) -> Contents:
+def _time_slice(ds: xr.Dataset, source: str, label: str, options: ReadOptions) -> Contents:
     """Each gauge has the stamp of its own reading, near the slice's time. A quality of 0 marks one as unusable."""
     numbers = [ds[name] for name in ("discharge", "discharge_quality") if name in ds]
     if not all(array.dtype.kind in "iuf" and array.dims == ds["stationId"].dims for array in numbers):
@@ -50,7 +50,9 @@ def _time_slice(ds: xr.Dataset, source: str, label: str, options: Options) -> Co
         if seconds[rows[0]] == NO_TIME:
             continue
         kept, flags, dropped = apply_flags(values[rows[:1]] * 0 + 1, quality, rows[:1], ["0"], options)
-        record = Record(source, DISCHARGE, DISCHARGE, DISCHARGE, ids[rows].tolist(), label, seconds[rows[:1]], None, 0)
+        record = RawRecord(
+            source, DISCHARGE, DISCHARGE, DISCHARGE, ids[rows].tolist(), label, seconds[rows[:1]], None, 0
+        )
         record.values, record.attrs, record.format = values[rows, None] * kept, {"units": "m3 s-1"}, _SLICE
         record.flags, record.dropped = flags, dropped
         records.append(record)
@@ -60,7 +62,7 @@ def _time_slice(ds: xr.Dataset, source: str, label: str, options: Options) -> Co
     return Contents(records)
 
 
-def _channels(ds: xr.Dataset, source: str, label: str, options: Options) -> Contents:
+def _channels(ds: xr.Dataset, source: str, label: str, options: ReadOptions) -> Contents:
     """A run on past weather is a record, and a forecast is an archive."""
     issued = decode(ds.variables["reference_time"], source).seconds
     if "time" not in ds["streamflow"].dims:
@@ -74,7 +76,7 @@ def _channels(ds: xr.Dataset, source: str, label: str, options: Options) -> Cont
     if "_range" in str(ds.attrs.get("model_configuration", label)):
         member = int(ds.attrs.get("ensemble_member_number") or "".join(re.findall(r"channel_rt_(\d)\.", label)) or 0)
         contents.records = [
-            Archive.of(
+            RawArchive.of(
                 record,
                 times=issued,
                 leads=record.times - issued,

@@ -5,14 +5,14 @@ from typing import Any
 
 from hydroqr._core.messages import DAY, HOUR
 from hydroqr._io.formats.points import listed_points
-from hydroqr._io.formats.series import Format, Series, Source
+from hydroqr._io.formats.series import Format, Series, SourceFile
 from hydroqr._io.time.seconds import Times
 
 # A day's value is stamped at noon in Norwegian standard time.
 _NOON_IN_UTC = 11 * HOUR
 
 
-def _read(document: Any, source: Source) -> Iterator[Series]:
+def _read(document: Any, source: SourceFile) -> Iterator[Series]:
     for series in document["data"]:
         stamps, values, flags = (
             [row.get(key) for row in series["observations"]] for key in ("time", "value", "quality")

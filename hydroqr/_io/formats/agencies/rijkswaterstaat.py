@@ -8,9 +8,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from hydroqr._io.cell_texts import key_of
 from hydroqr._io.formats.points import Points, by_labels, column_points, label_at, listed_points, table_times
-from hydroqr._io.formats.series import Format, Series, Source
-from hydroqr._io.tables.table import Column, Table, key_of
+from hydroqr._io.formats.series import Format, Series, SourceFile
+from hydroqr._io.tables.table import Column, Table
 
 # Downloads of past readings keep winter time all year, whatever their header says.
 _MET = timezone(timedelta(hours=1))
@@ -32,7 +33,7 @@ def _starting(table: Table, key: str) -> Column:
     return table.require(*(own for column in table.columns if (own := key_of(column.header)).startswith(key)), key)
 
 
-def _read_table(table: Table, source: Source) -> Iterator[Series]:
+def _read_table(table: Table, source: SourceFile) -> Iterator[Series]:
     clock = _starting(table, "waarnemingtijd")
     times = table_times(table, source.options.with_date_order("DMY"), table.named("waarnemingdatum"), clock)
     flags = [table.named("kwaliteitsoordeelcode")]
@@ -46,7 +47,7 @@ def _read_table(table: Table, source: Source) -> Iterator[Series]:
         yield series
 
 
-def _read_chart(table: Table, source: Source) -> Iterator[Series]:
+def _read_chart(table: Table, source: SourceFile) -> Iterator[Series]:
     clock = _starting(table, "tijd")
     times = table_times(table, source.options.with_date_order("DMY"), table.named("datum"), clock)
     for key, version in _CHART_COLUMNS.items():
@@ -60,7 +61,7 @@ def _read_chart(table: Table, source: Source) -> Iterator[Series]:
             yield Series(place, quantity, unit, points, zone=ZoneInfo("Europe/Amsterdam"), **_CODES)
 
 
-def _read_json(document: Any, source: Source) -> Iterator[Series]:
+def _read_json(document: Any, source: SourceFile) -> Iterator[Series]:
     for series in document["WaarnemingenLijst"]:
         rows, about, place = series["MetingenLijst"], series["AquoMetadata"], series["Locatie"]
         marks = [row.get("WaarnemingMetadata") or {} for row in rows]

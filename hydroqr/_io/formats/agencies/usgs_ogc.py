@@ -6,14 +6,14 @@ from typing import Any
 from hydroqr._io.formats.agencies.usgs_parameters import NO_DATA, described
 from hydroqr._io.formats.documents import table_of, warn_of_more_pages
 from hydroqr._io.formats.points import by_labels, column_points, label_at, table_times
-from hydroqr._io.formats.series import Format, Series, Source
+from hydroqr._io.formats.series import Format, Series, SourceFile
 from hydroqr._io.tables.table import Table
 
 _PLACE = {"lon": "x", "lat": "y", "x": "x", "y": "y"}
 _SIGNATURE = ("monitoringlocationid", "parametercode", "time", "value")
 
 
-def _read_table(table: Table, source: Source) -> Iterator[Series]:
+def _read_table(table: Table, source: SourceFile) -> Iterator[Series]:
     times = table_times(table, source.options, table.named("time"))
     flags = [table.named("qualifier"), table.named("approvalstatus", "approvalsstatus")]
     whole = column_points(table, times, table.require("value"), flags, source.options)
@@ -26,7 +26,7 @@ def _read_table(table: Table, source: Source) -> Iterator[Series]:
         yield Series(site, points=points, code=code, sensor=series, missing=NO_DATA, facts=facts, **meaning)
 
 
-def _read_json(document: Any, source: Source) -> Iterator[Series]:
+def _read_json(document: Any, source: SourceFile) -> Iterator[Series]:
     if any(link.get("rel") == "next" for link in document.get("links", [])):
         warn_of_more_pages(source)
     rows = [

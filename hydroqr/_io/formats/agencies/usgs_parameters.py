@@ -4,9 +4,9 @@ import html
 import re
 from typing import Any
 
-from hydroqr._io.formats.agency_codes import usgs_parameter
 from hydroqr._io.formats.series import SUB_DAILY_TOTALS_AT_END
 from hydroqr._io.records import RUNNING
+from hydroqr._io.tables.agency_codes import usgs_parameter
 from hydroqr._io.tables.headers import stated_unit
 from hydroqr._units.spelling import field_unit
 

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 
 from hydroqr._io.formats.agencies.usgs_parameters import NO_DATA, described
-from hydroqr._io.formats.agency_codes import usgs_code
 from hydroqr._io.formats.points import by_labels, column_points, table_times
-from hydroqr._io.formats.series import Format, Series, Source
+from hydroqr._io.formats.series import Format, Series, SourceFile
+from hydroqr._io.tables.agency_codes import usgs_code
 from hydroqr._io.tables.numerals import is_number
 from hydroqr._io.tables.table import Table
 
@@ -23,7 +23,7 @@ def _matches(table: Table) -> bool:
     return site is not None and is_coded and all(usgs_code(column.header) or not column.header for column in numeric)
 
 
-def _read(table: Table, source: Source) -> Iterator[Series]:
+def _read(table: Table, source: SourceFile) -> Iterator[Series]:
     comments = "\n".join(" ".join(cells).strip() for cells in table.preamble)
     names = dict(_SITE.findall(comments))
     descriptions = {"_".join(filter(None, codes)): text for *codes, text in _SERIES.findall(comments)}

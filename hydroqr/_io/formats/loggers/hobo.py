@@ -8,7 +8,7 @@ import numpy as np
 
 from hydroqr._core.messages import warn
 from hydroqr._io.formats.points import column_points, table_times
-from hydroqr._io.formats.series import Format, Series, Source
+from hydroqr._io.formats.series import Format, Series, SourceFile
 from hydroqr._io.quantities import RAIN
 from hydroqr._io.records import END, RUNNING
 from hydroqr._io.tables.layout.named_columns import with_names
@@ -28,7 +28,7 @@ def _is_channel(column: Column) -> bool:
     return column.holds_digits and ("," in column.header.partition("(")[0] or column.share(is_number) > 0.5)
 
 
-def _read(table: Table, source: Source) -> Iterator[Series]:
+def _read(table: Table, source: SourceFile) -> Iterator[Series]:
     table = with_names(table, _headers(table))
     clock = [column for column in table.columns if _TIME.fullmatch(column.header) or column.header.lower() == "date"]
     times = table_times(table, source.options, *clock)

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 
 from hydroqr._io.formats.documents import text_at
 from hydroqr._io.formats.points import Points, column_points, listed_points, listed_times, table_times
-from hydroqr._io.formats.series import Format, Series, Source
+from hydroqr._io.formats.series import Format, Series, SourceFile
 from hydroqr._io.quantities import OTHER, kind_of
 from hydroqr._io.tables.layout.named_columns import with_names
 from hydroqr._io.tables.table import Table
@@ -22,7 +22,7 @@ def _series(channel: str, unit: str, points: Points, location: str) -> Series:
     return Series("", quantity, unit, points, facts={"station_name": location}, assumed=[_COMPENSATED] * is_stage)
 
 
-def _read_xml(root: Element, source: Source) -> Iterator[Series]:
+def _read_xml(root: Element, source: SourceFile) -> Iterator[Series]:
     logs = root.findall("Data/Log")
     times = listed_times(
         source.name, [f"{text_at(log, 'Date')} {text_at(log, 'Time')}" for log in logs], source.options
@@ -36,7 +36,7 @@ def _read_xml(root: Element, source: Source) -> Iterator[Series]:
             )
 
 
-def _read_table(table: Table, source: Source) -> Iterator[Series]:
+def _read_table(table: Table, source: SourceFile) -> Iterator[Series]:
     *lines, _ = (" ".join(cells).strip() for cells in table.preamble)
     table = with_names(table, table.preamble[-1])
     # Each channel's name stands on the line above its unit.

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from hydroqr._io.formats.points import listed_points
-from hydroqr._io.formats.series import Format, Series, Source
+from hydroqr._io.formats.series import Format, Series, SourceFile
 from hydroqr._io.quantities import RAIN
 from hydroqr._io.records import TIPS
 from hydroqr._io.time.stamps import is_date
@@ -18,7 +18,7 @@ def _stamps(text: str) -> list[str]:
     return lines[first:] if all(is_date(line) and ":" in line for line in lines[first : first + 100]) else []
 
 
-def _read(text: str, source: Source) -> Iterator[Series]:
+def _read(text: str, source: SourceFile) -> Iterator[Series]:
     stamps = _stamps(text)
     yield Series(
         "", RAIN, None, listed_points(source.name, stamps, ["1"] * len(stamps), None, source.options), totals=TIPS

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from hydroqr._io.formats.points import column_points, table_times
-from hydroqr._io.formats.series import Format, Series, Source
+from hydroqr._io.formats.series import Format, Series, SourceFile
 from hydroqr._io.quantities import OTHER, is_summed
 from hydroqr._io.records import END, INTERVAL
 from hydroqr._io.tables.headers import Header
@@ -17,7 +17,7 @@ from hydroqr._units.spelling import field_unit
 _OUT_OF_RANGE = (-7999, 7999, -6999, 6999)
 
 
-def _read(table: Table, source: Source) -> Iterator[Series]:
+def _read(table: Table, source: SourceFile) -> Iterator[Series]:
     start = max(i for i, cells in enumerate(table.preamble) if cells[0].strip() == "TOA5")
     logger, *rows = ([cell.strip() for cell in cells] + [""] * len(table.columns) for cells in table.preamble[start:])
     # A row of processing that is all blank has been passed over.

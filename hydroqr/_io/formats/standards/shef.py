@@ -11,8 +11,8 @@ import numpy as np
 
 from hydroqr._core.messages import listing, quote, warn
 from hydroqr._io.formats.points import listed_points
-from hydroqr._io.formats.series import Format, Series, Source
-from hydroqr._io.formats.standards.shef_times import ZONE, Clock, duration, starting_clock
+from hydroqr._io.formats.series import Format, Series, SourceFile
+from hydroqr._io.formats.standards.shef_times import ZONE, ShefClock, duration, starting_clock
 from hydroqr._io.records import END, RUNNING
 from hydroqr._io.time.seconds import Times
 from hydroqr._io.time.stamps import standard_clock
@@ -43,16 +43,16 @@ _BAD_FLAGS = ("R", "B")
 
 
 @dataclass(frozen=True)
-class _State:
+class _InForce:
     """What the elements read so far say of the next value."""
 
-    clock: Clock
+    clock: ShefClock
     is_si: bool = False
     flag: str = ""
-    created: Clock | None = None
+    created: ShefClock | None = None
     interval: timedelta | None = None
 
-    def after(self, element: str) -> "_State":
+    def after(self, element: str) -> "_InForce":
         code, rest = element[1:2], element[2:]
         if code == "C":
             # A date of creation has no year where it is 4, 6 or 8 digits long.
@@ -67,12 +67,12 @@ class _State:
 class _Reading(NamedTuple):
     gauge: str
     code: str
-    state: _State
+    state: _InForce
     seconds: int
     text: str
 
 
-def _read(text: str, source: Source) -> Iterator[Series]:
+def _read(text: str, source: SourceFile) -> Iterator[Series]:
     found: dict[tuple[str, str, bool, int | None], dict[int, list[_Reading]]] = defaultdict(dict)
     faults = []
     for first_line, head, body in _messages(text):
@@ -123,14 +123,14 @@ def _messages(text: str) -> list[tuple[str, str, list[str]]]:
     return messages
 
 
-def _decoded(first_line: str, more: str, body: list[str], source: Source) -> tuple[bool, list[_Reading]]:
+def _decoded(first_line: str, more: str, body: list[str], source: SourceFile) -> tuple[bool, list[_Reading]]:
     """Whether a message revises earlier ones, and its readings."""
     if (opening := _OPENING.match(first_line)) is None:
         raise ValueError("it has no station and date")
     kind, revised, gauge, digits, zone = opening.groups()
     if len(digits) == 4:
         warn(f"{source.name}: dates without a year are taken as the nearest to today. If wrong, add the year.")
-    state = _State(starting_clock(digits, zone or "Z", date.today()))
+    state = _InForce(starting_clock(digits, zone or "Z", date.today()))
     fields = [field.strip() for field in (first_line[opening.end() :] + more).split("/")]
     readings = _of_b(state, fields, body) if kind == "B" else (_of_a if kind == "A" else _of_e)(gauge, state, fields)
     return bool(revised), [
@@ -142,7 +142,7 @@ def _decoded(first_line: str, more: str, body: list[str], source: Source) -> tup
     ]
 
 
-def _of_a(gauge: str, state: _State, fields: list[str]) -> Iterator[_Reading]:
+def _of_a(gauge: str, state: _InForce, fields: list[str]) -> Iterator[_Reading]:
     for code, *values in filter(None, map(str.split, fields)):
         if code[0] == "D":
             state = state.after(code)
@@ -150,7 +150,7 @@ def _of_a(gauge: str, state: _State, fields: list[str]) -> Iterator[_Reading]:
             yield _Reading(gauge, code, state, state.clock.seconds(), values[0])
 
 
-def _of_e(gauge: str, state: _State, fields: list[str]) -> Iterator[_Reading]:
+def _of_e(gauge: str, state: _InForce, fields: list[str]) -> Iterator[_Reading]:
     code, count = "", 0
     for field in (word for cell in fields for word in cell.split() or [""]):
         if field[:1] == "D":
@@ -169,7 +169,7 @@ def _of_e(gauge: str, state: _State, fields: list[str]) -> Iterator[_Reading]:
             raise ValueError(f"the .E message of {gauge} has no interval")
 
 
-def _of_b(state: _State, fields: list[str], body: list[str]) -> Iterator[_Reading]:
+def _of_b(state: _InForce, fields: list[str], body: list[str]) -> Iterator[_Reading]:
     columns = []
     for field in filter(None, fields):
         if field[0] == "D":
@@ -206,7 +206,7 @@ def _number(reading: _Reading, is_rain: bool) -> tuple[str, str]:
     return match[1] + "e-2" * in_hundredths, match[2] or reading.state.flag
 
 
-def _series(readings: list[_Reading], code: str, issued: int | None, source: Source) -> Series:
+def _series(readings: list[_Reading], code: str, issued: int | None, source: SourceFile) -> Series:
     element, first = code[:2], readings[0]
     clock = standard_clock([(0, reading.state.clock.standard) for reading in readings])
     values, flags = zip(*(_number(reading, element in ("PC", "PP")) for reading in readings), strict=True)

@@ -16,7 +16,7 @@ _FIELDS = "YMDHNS"
 _LENGTHS = {"S": "seconds", "N": "minutes", "H": "hours", "D": "days"}
 
 
-class Clock(NamedTuple):
+class ShefClock(NamedTuple):
     """`fields` run from the year to the second, and `shift` is what a DR element adds to them."""
 
     fields: tuple[int, ...]
@@ -24,7 +24,7 @@ class Clock(NamedTuple):
     standard: int
     shift: timedelta = timedelta(0)
 
-    def after(self, element: str) -> "Clock":
+    def after(self, element: str) -> "ShefClock":
         """The clock after an element such as DH0630, DM0318 or DRH-6, given without its D."""
         code, digits = element[0], element[1:]
         if code == "R":
@@ -58,17 +58,17 @@ class Clock(NamedTuple):
         return round((now.replace(hour=hour, minute=0, second=0) - timedelta(now.hour < hour)).timestamp())
 
 
-def starting_clock(digits: str, zone_code: str, today: date) -> Clock:
+def starting_clock(digits: str, zone_code: str, today: date) -> ShefClock:
     """The time that a message's date stands for until an hour is given: noon in UTC, or else the end of the day."""
     month, day = int(digits[-4:-2]), int(digits[-2:])
     nearest = today.year + (today.month - month > 6) - (month - today.month > 6)
     year = _year(digits[:-4], nearest)
     if zone_code == "Z":
-        return Clock((year, month, day, 12, 0, 0), UTC, 0)
+        return ShefClock((year, month, day, 12, 0, 0), UTC, 0)
     standard = timedelta(hours=_STANDARD_HOURS[zone_code[0]])
     fixed = timezone(standard + timedelta(hours=zone_code[1:] == "D"))
     zone = fixed if zone_code[1:] else ZoneInfo(_ZONES[zone_code])
-    return Clock((year, month, day, 24, 0, 0), zone, round(standard.total_seconds()))
+    return ShefClock((year, month, day, 24, 0, 0), zone, round(standard.total_seconds()))
 
 
 def duration(text: str) -> timedelta:

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 from hydroqr._io.formats.agencies.usgs_parameters import described
 from hydroqr._io.formats.documents import text_at
 from hydroqr._io.formats.points import Points, listed_points
-from hydroqr._io.formats.series import Format, Series, Source
+from hydroqr._io.formats.series import Format, Series, SourceFile
 from hydroqr._io.records import INTERVAL
 from hydroqr._io.time.clocks import offsets_of
 
@@ -23,7 +23,7 @@ def _on_standard_time(points: Points, offset: str) -> Points:
     return points
 
 
-def _read_xml(root: Element, source: Source) -> Iterator[Series]:
+def _read_xml(root: Element, source: SourceFile) -> Iterator[Series]:
     for series in root.iter("timeSeries"):
         site, variable = series.find("sourceInfo"), series.find("variable")
         code, unit, data_type = (
@@ -60,7 +60,7 @@ def _read_xml(root: Element, source: Source) -> Iterator[Series]:
             yield Series(gauge, points=points, code=code, sensor=sensor, missing=missing, facts=facts, **meaning)
 
 
-def _read_json(document: Any, source: Source) -> Iterator[Series]:
+def _read_json(document: Any, source: SourceFile) -> Iterator[Series]:
     for series in document["value"]["timeSeries"]:
         site, variable = series["sourceInfo"], series["variable"]
         code, options = variable["variableCode"][0]["value"], variable.get("options", {}).get("option") or [{}]

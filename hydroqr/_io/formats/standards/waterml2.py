@@ -14,7 +14,7 @@ import pandas as pd
 from hydroqr._io.formats.agencies.usgs_parameters import NO_DATA, described
 from hydroqr._io.formats.documents import text_at
 from hydroqr._io.formats.points import listed_points, listed_times
-from hydroqr._io.formats.series import Format, Series, Source
+from hydroqr._io.formats.series import Format, Series, SourceFile
 from hydroqr._io.records import END, INTERVAL, RUNNING, SINCE_PREVIOUS, START, TIPS
 from hydroqr._io.time.seconds import Times
 
@@ -22,7 +22,7 @@ _FLAG = ("quality/@title", "quality/@href", "qualifier/*/value", "qualifier/@tit
 _UCUM = {"[ft_i]": "ft", "[in_i]": "in", "Cel": "degC", "[degF]": "degF"}
 
 
-def _read(root: Element, source: Source) -> Iterator[Series]:
+def _read(root: Element, source: SourceFile) -> Iterator[Series]:
     by_id = {f"#{element.get('id')}": element for element in root.iter("MonitoringPoint")}
     observations = [o for o in root.iter("OM_Observation") if o.find(".//MeasurementTimeseries") is not None]
     for observation in observations or [root]:
@@ -46,7 +46,7 @@ def _read(root: Element, source: Source) -> Iterator[Series]:
                 )
 
 
-def _times(series: Element, rows: list[Element], source: Source) -> Times:
+def _times(series: Element, rows: list[Element], source: SourceFile) -> Times:
     base, spacing = text_at(series, "metadata/*/baseTime"), text_at(series, "metadata/*/spacing")
     if not (base and spacing) or any(row.find("time") is not None for row in rows):
         return listed_times(source.name, [text_at(row, "time") for row in rows], source.options)

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 from hydroqr._io.archives.names import member_labels
 from hydroqr._io.formats.documents import text_at
 from hydroqr._io.formats.points import listed_points, listed_times
-from hydroqr._io.formats.series import Format, Series, Source
+from hydroqr._io.formats.series import Format, Series, SourceFile
 from hydroqr._io.records import END, INTERVAL
 from hydroqr._io.time.clocks import find_zone
 
@@ -25,7 +25,7 @@ _SUMMER_TIME_ZONES = {
 _QUANTITIES = {"MAP": "rain", "MAPX": "rain", "FMAP": "rain", "STG": "stage", "SQIN": "simulated discharge"}
 
 
-def _zone(hours: str | None, named: str | None, source: Source) -> tzinfo | None:
+def _zone(hours: str | None, named: str | None, source: SourceFile) -> tzinfo | None:
     if not named:
         return find_zone(hours or "") or (timezone(timedelta(hours=float(hours))) if hours else None)
     zone = source.options.timezone or find_zone(_SUMMER_TIME_ZONES.get(named, named if "/" in named else "?"))
@@ -38,7 +38,7 @@ def _member(header: Header) -> str:
     return header.get("ensembleMemberIndex") or header.get("ensembleMemberId") or ""
 
 
-def _series(found: Sequence[tuple[Header, Events]], zone: tzinfo | None, source: Source) -> Iterator[Series]:
+def _series(found: Sequence[tuple[Header, Events]], zone: tzinfo | None, source: SourceFile) -> Iterator[Series]:
     members = member_labels([_member(header) for header, _ in found], blank="0")
     for (header, events), member in zip(found, members, strict=True):
         stamps, issue = list(map(_stamp, events)), header.get("forecastDate")
@@ -70,7 +70,7 @@ def _stamp(event: Mapping[str, Any]) -> str:
     return f"{event['date']} {event.get('time', '')}"
 
 
-def _read_xml(root: Element, source: Source) -> Iterator[Series]:
+def _read_xml(root: Element, source: SourceFile) -> Iterator[Series]:
     found: list[tuple[Header, Events]] = []
     for series in root.findall("series"):
         header: dict[str, Any] = {item.tag: text_at(item, ".") or item.attrib for item in series.findall("header/*")}
@@ -83,7 +83,7 @@ def _read_xml(root: Element, source: Source) -> Iterator[Series]:
     )
 
 
-def _read_json(document: Any, source: Source) -> Iterator[Series]:
+def _read_json(document: Any, source: SourceFile) -> Iterator[Series]:
     found = [(series["header"], series.get("events") or []) for series in document["timeSeries"]]
     return _series(
         found, _zone(document.get("timeZone"), document.get("daylightSavingObservingTimeZone"), source), source

@@ -7,7 +7,7 @@ import numpy as np
 
 from hydroqr._io.formats.documents import text_at
 from hydroqr._io.formats.points import listed_points, listed_times
-from hydroqr._io.formats.series import Format, Series, Source
+from hydroqr._io.formats.series import Format, Series, SourceFile
 from hydroqr._io.records import END, SINCE_PREVIOUS
 from hydroqr._io.tables.numerals import is_number
 from hydroqr._io.time.cadence import usual_interval
@@ -18,7 +18,7 @@ _EPOCH = int(np.datetime64("1940-01-01", "s").astype(np.int64))
 _MISSING_RECORD = "100"
 
 
-def _read(root: Element, source: Source) -> Iterator[Series]:
+def _read(root: Element, source: SourceFile) -> Iterator[Series]:
     for measurement in root.findall("Measurement"):
         about, data = measurement.find("DataSource"), measurement.find("Data")
         # Series of quality codes and of inspections hold no readings.

@@ -7,11 +7,12 @@ from datetime import timedelta, timezone
 from itertools import takewhile
 from typing import Any
 
+from hydroqr._io.cell_texts import plain_text
 from hydroqr._io.formats.points import column_points, listed_points, table_times
-from hydroqr._io.formats.series import Format, Series, Source
+from hydroqr._io.formats.series import Format, Series, SourceFile
 from hydroqr._io.records import INTERVAL, RUNNING
 from hydroqr._io.tables.layout.named_columns import check_width
-from hydroqr._io.tables.table import Table, plain_text
+from hydroqr._io.tables.table import Table
 
 # Hydstra computes nothing from a reading whose quality is above 150.
 _BAD_FLAGS = [str(code) for code in range(151, 256)]
@@ -30,7 +31,7 @@ def _heading(table: Table) -> list[list[str]]:
     return [] if start is None else rows[start:]
 
 
-def _read_table(table: Table, source: Source) -> Iterator[Series]:
+def _read_table(table: Table, source: SourceFile) -> Iterator[Series]:
     sites, numbers, *others = _heading(table)
     times = table_times(table, source.options, replace(table.columns[0], header="Time"))
     statistics = [
@@ -76,7 +77,7 @@ def _traces(document: Any) -> Any:
     return (document.get("return") or document["_return"])["traces"]
 
 
-def _read_json(document: Any, source: Source) -> Iterator[Series]:
+def _read_json(document: Any, source: SourceFile) -> Iterator[Series]:
     for trace in _traces(document):
         site, variable = trace.get("site_details") or {}, trace["varto_details"]
         stamps, values, flags = ([row.get(key) for row in trace["trace"]] for key in "tvq")

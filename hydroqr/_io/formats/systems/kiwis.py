@@ -7,12 +7,13 @@ from dataclasses import replace
 from typing import Any
 
 from hydroqr._core.messages import warn
+from hydroqr._io.cell_texts import key_of
 from hydroqr._io.formats.points import Points, column_points, listed_points
-from hydroqr._io.formats.series import SUB_DAILY_TOTALS_AT_END, Format, Series, Source
+from hydroqr._io.formats.series import SUB_DAILY_TOTALS_AT_END, Format, Series, SourceFile
 from hydroqr._io.quantities import kind_of
 from hydroqr._io.records import END, INTERVAL, SINCE_PREVIOUS, START, TIPS
 from hydroqr._io.tables.layout.named_columns import with_names
-from hydroqr._io.tables.table import Table, key_of
+from hydroqr._io.tables.table import Table
 from hydroqr._io.tables.time_columns import read_times
 
 # Each agency has its own quality codes, but for these two, which mean missing.
@@ -45,7 +46,7 @@ def parameter_named(names: list[str], unit: str) -> str:
     return next((name for name in names if kind_of(name, None)), names[0] if names else kind_of("", unit) or "")
 
 
-def _series(about: Mapping[str, Any], points: Points, interpolation: str, unit: str, source: Source) -> Series:
+def _series(about: Mapping[str, Any], points: Points, interpolation: str, unit: str, source: SourceFile) -> Series:
     def first(*keys: str) -> str:
         return next((text for key in keys if (text := str(about.get(key) or "").strip()).strip("-")), "")
 
@@ -77,7 +78,7 @@ def _commonest(cells: Iterable[Any]) -> str:
     return next((str(cell).strip() for cell, _ in Counter(cells).most_common() if cell), "")
 
 
-def _read_json(document: Any, source: Source) -> Iterator[Series]:
+def _read_json(document: Any, source: SourceFile) -> Iterator[Series]:
     for series in document:
         keys = [key_of(name) for name in series["columns"].split(",")]
         rows = [dict(zip(keys, row, strict=True)) for row in series["data"]]
@@ -96,7 +97,7 @@ def _heading(table: Table) -> dict[str, str]:
     return {key_of(pair[0]): " ".join(pair[1].split()) for pair in pairs if len(pair) == 2}
 
 
-def _read_table(table: Table, source: Source) -> Iterator[Series]:
+def _read_table(table: Table, source: SourceFile) -> Iterator[Series]:
     header = [cells for cells in table.preamble if cells[0].lower() == "#timestamp"]
     if header and not table.named("timestamp"):
         table = with_names(table, header[-1])

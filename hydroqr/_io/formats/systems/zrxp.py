@@ -8,7 +8,7 @@ import numpy as np
 
 from hydroqr._io.archives.names import member_labels
 from hydroqr._io.formats.points import listed_points, listed_times
-from hydroqr._io.formats.series import SUB_DAILY_TOTALS_AT_END, Format, Series, Source
+from hydroqr._io.formats.series import SUB_DAILY_TOTALS_AT_END, Format, Series, SourceFile
 from hydroqr._io.formats.systems.kiwis import BAD_FLAGS, labelling, parameter_named
 from hydroqr._io.quantities import RAIN
 from hydroqr._io.records import SINCE_PREVIOUS
@@ -20,7 +20,7 @@ _SEPARATOR = re.compile(r"[|;]\*[|;]?")
 _MISSING = "-777"
 
 
-def _read(text: str, source: Source) -> Iterator[Series]:
+def _read(text: str, source: SourceFile) -> Iterator[Series]:
     if not text.endswith("\n") and len(text[-200:].rpartition("\n")[2].split()) == 1:
         raise ValueError(f"{source.name} is truncated: its last reading is incomplete. Export or download it again.")
     blocks: list[tuple[dict[str, str], list[list[str]]]] = []
@@ -35,7 +35,7 @@ def _read(text: str, source: Source) -> Iterator[Series]:
     return (_series(keys, rows, source) for keys, rows in blocks)
 
 
-def _series(keys: dict[str, str], rows: list[list[str]], source: Source) -> Series:
+def _series(keys: dict[str, str], rows: list[list[str]], source: SourceFile) -> Series:
     layout = re.findall(r"\w+", keys.get("LAYOUT", "timestamp,value,status").lower())
 
     def column(*names: str) -> list[str]:
@@ -69,7 +69,7 @@ def _series(keys: dict[str, str], rows: list[list[str]], source: Source) -> Seri
     return series
 
 
-def _zone(text: str, source: Source) -> tzinfo | None:
+def _zone(text: str, source: SourceFile) -> tzinfo | None:
     zone = source.options.timezone or find_zone(re.sub(r"^(UTC|GMT)(?=\d)", r"\1+", text) or "?")
     if text and zone is None:
         raise ValueError(f"{source.name}: the zone {text[:40]!r} is not known. State it with timezone=.")

@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Sequence
 
 from hydroqr._core.messages import counted, listing
+from hydroqr._io.cell_texts import plain_text
 from hydroqr._io.quantities import is_flag
 from hydroqr._io.tables.headers import names_time
 from hydroqr._io.tables.layout.preamble import read_fact
 from hydroqr._io.tables.numerals import is_number
-from hydroqr._io.tables.table import plain_text
 from hydroqr._io.time.clocks import offsets_of
 from hydroqr._io.time.stamps import is_date, read_piece
 from hydroqr._units.spelling import dimensions, field_unit

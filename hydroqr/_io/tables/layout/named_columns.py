@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from hydroqr._io.cell_texts import plain_text
 from hydroqr._io.tables.layout.header_rows import find_header
 from hydroqr._io.tables.layout.preamble import read_preamble
 from hydroqr._io.tables.numerals import is_number
-from hydroqr._io.tables.table import Column, Table, plain_text
+from hydroqr._io.tables.table import Column, Table
 
 
 def with_header(table: Table, earlier: Table | None) -> Table:

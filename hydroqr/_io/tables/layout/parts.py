@@ -14,7 +14,7 @@ from hydroqr._io.file_limits import MOST_COLUMNS, check_cells
 from hydroqr._io.tables.headers import names_time
 from hydroqr._io.tables.layout.header_rows import Cells, is_comment, is_formats, is_header
 from hydroqr._io.tables.layout.preamble import read_preamble
-from hydroqr._io.tables.layout.text_rows import Row, Run, TextRows
+from hydroqr._io.tables.layout.text_rows import LineRun, Row, TextRows
 from hydroqr._io.tables.numerals import is_number
 from hydroqr._io.tables.table import Column, Table, as_text
 from hydroqr._io.time.stamps import is_date
@@ -45,7 +45,7 @@ class _Part:
         if len(self.rows) > _ROWS_IN_A_BATCH + _LAST_ROWS:
             self.pack(_ROWS_IN_A_BATCH)
 
-    def add_run(self, run: Run) -> None:
+    def add_run(self, run: LineRun) -> None:
         self.pack(len(self.rows))
         count = len(run.columns[0])
         self.lines.frombytes(np.arange(run.first_line, run.first_line + count, dtype=np.int64).tobytes())

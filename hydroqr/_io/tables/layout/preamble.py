@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
+from hydroqr._io.cell_texts import plain_text
 from hydroqr._io.quantities import MAIN_KINDS, words_of
 from hydroqr._io.tables.headers import read_header
-from hydroqr._io.tables.table import plain_text
 
 STATION = r"(station|stn|site|gauge|gage|location|messstellen?|estacion|estacao|stazione|locatie|meetpunt)s?"
 IDENTIFIER = (

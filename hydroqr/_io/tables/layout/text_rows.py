@@ -23,7 +23,7 @@ _SPACED_CELL = re.compile(
 )
 
 
-class Run(NamedTuple):
+class LineRun(NamedTuple):
     """Consecutive lines, as an array for each column: of ASCII bytes for the time, and of text for the others."""
 
     first_line: int
@@ -58,7 +58,7 @@ class TextRows:
                 raise self._unreadable(first_line)
             yield self._line, cells
 
-    def take_run(self, width: int, time_index: int) -> Run | None:
+    def take_run(self, width: int, time_index: int) -> LineRun | None:
         """Many of the next lines, if each has at most `width` cells and a digit where its time begins."""
         if self._position < self._no_run_before:
             return None
@@ -71,7 +71,7 @@ class TextRows:
             self._no_run_before, self._run_length = start + self._run_length, _SHORTEST_RUN
             return None
         # The last line is left to be read as a row, so that a table always ends with one.
-        run = Run(self._line + 1, [cells[:-1] for cells in columns])
+        run = LineRun(self._line + 1, [cells[:-1] for cells in columns])
         self._position, self._line = self.text.rfind("\n", start, end - 1) + 1, self._line + len(run.columns[0])
         self._run_length = min(4 * self._run_length, _LONGEST_RUN)
         return run

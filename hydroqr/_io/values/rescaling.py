@@ -7,7 +7,7 @@ import numpy as np
 
 from hydroqr._core.messages import listing
 from hydroqr._core.types import Floats
-from hydroqr._io.records import Record
+from hydroqr._io.records import RawRecord
 from hydroqr._units.conversion import conversion, magnitude_in
 from hydroqr._units.spelling import AREA, DEPTH_RATE, FLOW, dimensions
 
@@ -32,7 +32,7 @@ def stated_areas(area: Any, gauges: list[str]) -> Floats:
 
 def rescale(
     values: Any,
-    record: Record,
+    record: RawRecord,
     unit: str | None,
     target: str,
     summed: bool,

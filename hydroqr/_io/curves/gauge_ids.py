@@ -8,14 +8,14 @@ from itertools import combinations
 import numpy as np
 
 from hydroqr._core.messages import listing, warn
+from hydroqr._io.cell_texts import folded
 from hydroqr._io.quantities import kind_of_word
-from hydroqr._io.records import Record
-from hydroqr._io.tables.table import folded
+from hydroqr._io.records import RawRecord
 
 _PERIOD = re.compile(r"(?<!\d)(?:19|20)\d\d(?:[-_.]?(?:0[1-9]|1[0-2])(?:[-_.]?[0-3]\d)?)?(?!\d)")
 
 
-def name_gauges(records: Sequence[Record], stated: str | None) -> list[str]:
+def name_gauges(records: Sequence[RawRecord], stated: str | None) -> list[str]:
     """Give ids, in place, to the records without one, and return the ids given.
 
     Files that follow one another in time are one gauge; files that cover the same time are different gauges.
@@ -26,7 +26,7 @@ def name_gauges(records: Sequence[Record], stated: str | None) -> list[str]:
         return []
     labels = list(dict.fromkeys(record.label for record in unnamed))
     stems = {label: _stem(label) for label in labels}
-    by_stem: dict[str, list[Record]] = defaultdict(list)
+    by_stem: dict[str, list[RawRecord]] = defaultdict(list)
     for record in unnamed:
         by_stem[stems[record.label]].append(record)
 
@@ -60,7 +60,7 @@ def warn_of_unused_id(wanted: str, gauges: Sequence[str], source: str) -> None:
         warn(f"{source} states its own ids ({listing(gauges)}), so gauge={wanted!r} has no effect. {remedy}")
 
 
-def _warn_of_lookalikes(records: Sequence[Record]) -> None:
+def _warn_of_lookalikes(records: Sequence[RawRecord]) -> None:
     spellings: dict[str, list[str]] = defaultdict(list)
     for gauge in dict.fromkeys(gauge for record in records for gauge in record.gauges):
         spellings[folded(gauge)].append(gauge)
@@ -77,7 +77,7 @@ def _words(label: str) -> list[str]:
     return re.findall(r"[^-_ .]+", _PERIOD.sub("", label))
 
 
-def _any_rivals(records: Sequence[Record]) -> bool:
+def _any_rivals(records: Sequence[RawRecord]) -> bool:
     """Whether two sources give one variable for mostly the same time, and are not copies of each other."""
     extents = [(record, record.times.min(), record.times.max()) for record in records]
     for (one, start, end), (other, other_start, other_end) in combinations(extents, 2):
@@ -89,7 +89,7 @@ def _any_rivals(records: Sequence[Record]) -> bool:
     return False
 
 
-def _agree(one: Record, other: Record) -> bool:
+def _agree(one: RawRecord, other: RawRecord) -> bool:
     """Whether one record is a later download of the other: it reaches further, with the same values."""
     if not isinstance(one.values, np.ndarray) or not isinstance(other.values, np.ndarray):
         return False
