@@ -181,6 +181,7 @@ class Accessor:
         adapt: Auto | bool = "auto",
         issue_time: Any = None,
         screen: Auto | bool = "auto",
+        max_age: float | None = None,
     ) -> xr.Dataset:
         """Forecast what follows each gauge's latest reading in ``ds``.
 
@@ -197,6 +198,9 @@ class Accessor:
             Forecast from the readings up to this time, on the data's clock, as though no later ones existed.
         screen
             False trusts every reading. By default, a model that screens leaves out the readings that it doubts.
+        max_age
+            Mark a gauge as ``stale`` and overdue where its last reading is more than this many hours older than the
+            present, or than ``issue_time``, or is stamped in the future.
 
         Returns
         -------
@@ -214,7 +218,13 @@ class Accessor:
         (3, 1, 24)
         """
         return forecast(
-            as_dataset(self._obj), self._curves(ds), band=band, adapt=adapt, issue_time=issue_time, screen=screen
+            as_dataset(self._obj),
+            self._curves(ds),
+            band=band,
+            adapt=adapt,
+            issue_time=issue_time,
+            screen=screen,
+            max_age=max_age,
         )
 
     def ensemble(
@@ -226,12 +236,13 @@ class Accessor:
         adapt: Auto | bool = "auto",
         issue_time: Any = None,
         screen: Auto | bool = "auto",
+        max_age: float | None = None,
     ) -> xr.Dataset:
         """Whole hydrographs that follow each gauge's latest reading, and whose hourly quantiles are the forecast's.
 
         Parameters
         ----------
-        ds, adapt, issue_time, screen
+        ds, adapt, issue_time, screen, max_age
             As for `forecast`.
         members
             The number of hydrographs, up to 10,000.
@@ -253,7 +264,14 @@ class Accessor:
         """
         model, curves = as_dataset(self._obj), self._curves(ds)
         return forecast_with_ensemble(
-            model, curves, members=members, seed=seed, adapt=adapt, issue_time=issue_time, screen=screen
+            model,
+            curves,
+            members=members,
+            seed=seed,
+            adapt=adapt,
+            issue_time=issue_time,
+            screen=screen,
+            max_age=max_age,
         )[1]
 
     def backtest(

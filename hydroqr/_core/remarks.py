@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 OK = "ok"
-FLAGS = "status_flags"
+STATUS, FLAGS = "status", "status_flags"
 
 
 class Flag(enum.IntFlag):
@@ -33,6 +33,7 @@ class Flag(enum.IntFlag):
     RATING_EXTRAPOLATED = enum.auto()
     UNGAUGED = enum.auto()
     WHAT_IF = enum.auto()
+    OVERDUE = enum.auto()
 
     @property
     def words(self) -> str:
@@ -53,11 +54,11 @@ class Remark:
         return cls(flag, f"{flag.words}: {detail}")
 
 
-def status(remarks: Iterable[Remark]) -> tuple[str, int]:
-    """The text and the flags of some remarks, each of which is given once."""
+def status_of(remarks: Iterable[Remark]) -> dict[str, Any]:
+    """The two variables of a status: the text of some remarks, each given once, and their flags."""
     distinct = list(dict.fromkeys(remarks))
     flags = functools.reduce(operator.or_, (remark.flag for remark in distinct), Flag(0))
-    return "; ".join(remark.text for remark in distinct) or OK, int(flags)
+    return {STATUS: "; ".join(remark.text for remark in distinct) or OK, FLAGS: int(flags)}
 
 
 def flag_attrs() -> dict[str, Any]:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hydroqr._core.remarks import Remark
 from hydroqr._core.types import Floats, Ints
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.record import Record
@@ -15,7 +16,7 @@ from hydroqr._terms.windows import term_curves
 __all__ = ["Axis", "Field", "Fitted", "Method", "Stage"]
 
 Fitted = dict[str, Any]
-"""One gauge's model: an array for each of the method's fields, and optionally a ``status`` or ``caveats``."""
+"""One gauge's model: an array for each of the method's fields, and optionally a ``status`` or ``remarks``."""
 
 
 class Stage(NamedTuple):
@@ -93,9 +94,14 @@ class Method(ABC):
         """The factor and margin, over (quantile, origin, step), that turn calibrated bands into whole-curve ones."""
         return fitted["curve_factor"][:, None, None], fitted["curve_margin"][:, None, None]
 
-    def caveats(self, fitted: Fitted, record: Record, origins: Ints, *, live: bool) -> list[str]:
+    def remarks(self, fitted: Fitted, record: Record, origins: Ints, *, live: bool) -> list[Remark]:
         """What the user must know of these forecasts. ``live`` is for the one forecast that is to be acted on."""
         return []
+
+    def last_reading(self, fitted: Fitted, record: Record, origin: int) -> float:
+        """The latest reading before the origin that the forecast trusts; NaN if there is none."""
+        known = record.response.ravel()[: max(origin, 0)]
+        return float(np.append(np.nan, known[~np.isnan(known)])[-1])
 
     def missing_input(self, fitted: Fitted, record: Record, origin: int) -> str | None:
         """The variable for want of which the forecast from this origin ends first, if that can be told."""

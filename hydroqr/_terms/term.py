@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hydroqr._core.remarks import Remark
 from hydroqr._core.types import Floats, Ints
 from hydroqr._terms.past import Past
 from hydroqr._terms.record import Record
@@ -127,6 +128,6 @@ class Term(ABC):
     def outlook(self, learned: Learned, past: Past, leads: Ints) -> Outlook:
         raise NotImplementedError
 
-    def shortfall(self, learned: Learned, record: Record, origin: int) -> str:
+    def shortfall(self, learned: Learned, record: Record, origin: int) -> Remark | None:
         """What to tell the user if the data holds too little of the past before this origin."""
-        return ""
+        return None

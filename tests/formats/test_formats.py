@@ -23,7 +23,7 @@ def test_a_saved_model_forecasts_as_it_did(path):
     saved = xr.load_dataset(path.with_name(path.name.replace("_model", "_forecast")))
     forecast = model.pflqr.forecast(data, issue_time=saved.forecast_reference_time[0])
     assert np.isfinite(saved.discharge).all()
-    xr.testing.assert_allclose(forecast, saved, rtol=1e-8)
+    xr.testing.assert_allclose(forecast[list(saved)], saved, rtol=1e-8)
     assert "synthetic_upper" in model.pflqr.summary()
 
     assert (saved.pflqr.score(data).pinball > 0).all()
@@ -42,5 +42,5 @@ def test_a_saved_model_draws_the_members_that_it_did(path):
     model = xr.load_dataset(path.with_name(path.name.replace("_ensemble", "_model")))
     data, saved = xr.load_dataset(path.with_name("synthetic_data.nc")), xr.load_dataset(path)
     drawn = model.pflqr.ensemble(data, members=saved.sizes["member"], issue_time=saved.forecast_reference_time[0])
-    xr.testing.assert_allclose(drawn, saved, rtol=1e-8)
+    xr.testing.assert_allclose(drawn[list(saved)], saved, rtol=1e-8)
     assert (saved.pflqr.peaks().peak > 0).all()

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from hydroqr._core.remarks import FLAGS, STATUS, Flag
+from hydroqr._core.remarks import OK as OK
 from hydroqr._engine.execution.plans import Failure, Plan, attempt
 from hydroqr._engine.execution.threads import one_blas_thread
 
-OK = "ok"
 STATUS_DTYPE = np.dtype("U200")
 FAILURE = "failure_reason"
 """A block's own entry: why each case failed, in full, or nothing."""
@@ -40,6 +41,10 @@ class Output:
         dtype = np.dtype(self.dtype)
         missing: dict[str, Any] = {"f": np.nan, "M": "NaT", "U": ""}
         return np.full((n_cases, *self.shape), missing.get(dtype.kind, 0), dtype)
+
+
+STATUS_OUTPUTS = {STATUS: Output((), np.dtype("U1500")), FLAGS: Output((), np.int32)}
+"""A forecast's status, with room for every remark at once."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +84,9 @@ class Work:
         block[FAILURE] = np.array([result.reason if isinstance(result, Failure) else "" for result in results])
         for case, result in enumerate(results):
             if isinstance(result, Failure):
-                block["status"][case] = result.reason
+                block[STATUS][case] = result.reason
+                if FLAGS in block:
+                    block[FLAGS][case] = Flag.FAILED
                 # A lazy result has no later moment at which to speak.
                 if self.lazy:
                     _warn_the_user(f"{names[case] or 'The record'} could not be {self.verb}: {result.reason}.")

@@ -16,7 +16,15 @@ MOST_MEMBERS = 10_000
 
 
 def forecast_with_ensemble(
-    model: xr.Dataset, ds: xr.Dataset, *, members: int, seed: int, adapt: object, issue_time: Any, screen: object
+    model: xr.Dataset,
+    ds: xr.Dataset,
+    *,
+    members: int,
+    seed: int,
+    adapt: object,
+    issue_time: Any,
+    screen: object,
+    max_age: float | None = None,
 ) -> tuple[xr.Dataset, xr.Dataset]:
     members, seed = whole_number("members", members, 1, MOST_MEMBERS), whole_number("seed", seed, 0)
     opened = open_model(model, screen)
@@ -31,7 +39,9 @@ def forecast_with_ensemble(
     if "member" in variable(ds, opened.spec.response.variable).dims:
         raise ValueError("The readings have a 'member' dimension, a name that an ensemble needs. Rename it.")
     drawn = Members(members, partial(draw, taus, members, seed))
-    forecast, result = issue_forecast(opened, ds, band="pointwise", adapt=adapt, issue_time=issue_time, members=drawn)
+    forecast, result = issue_forecast(
+        opened, ds, band="pointwise", adapt=adapt, issue_time=issue_time, max_age=max_age, members=drawn
+    )
     described = {"standard_name": "realization", "long_name": "number of the member", "units": "1"}
     result = result.assign_coords(member=("member", np.arange(members, dtype=np.int32), described))
     title = result.attrs["title"].replace("Forecast", "Ensemble", 1)

@@ -9,20 +9,24 @@ import numpy as np
 import xarray as xr
 
 from hydroqr._core.messages import warn
+from hydroqr._core.remarks import FLAGS, Flag, Remark, status_of
 from hydroqr._core.types import FitError, Floats, Ints
 from hydroqr._engine.execution.graph import each_case, run_cases, stays_lazy
 from hydroqr._engine.execution.plans import Call, Case
-from hydroqr._engine.execution.work import Output
+from hydroqr._engine.execution.work import STATUS_OUTPUTS, Output
+from hydroqr._engine.forecasts.deadline import Deadline
 from hydroqr._engine.forecasts.predict import label_forecast
 from hydroqr._engine.inputs.network import RESPONSE, Network, Reader
 from hydroqr._engine.inputs.times import Clock, require_any_hour, steps_of, time_coords
-from hydroqr._engine.models.matching import ALL_CAVEATS, fits_of, match, status_of
-from hydroqr._engine.models.model import shared_coords
+from hydroqr._engine.models.matching import fits_of, match, remarks_of_fit
+from hydroqr._engine.models.model import describing, shared_coords, written_units
 from hydroqr._engine.models.opening import OpenModel, open_model
 from hydroqr._methods.bands import Bands
 from hydroqr._methods.base import Fitted, Method, places_of
-from hydroqr._terms.windows import gap_steps
+from hydroqr._terms.record import Record
+from hydroqr._terms.windows import gap_steps, steps_since_reading
 
+LAST_READING = "last_reading"
 STALE, CUT, PARTIAL = "stale", "cut", "partial"
 
 
@@ -34,14 +38,28 @@ class Members(NamedTuple):
 
 
 def forecast(
-    model: xr.Dataset, ds: xr.Dataset, *, band: str, adapt: object, issue_time: Any, screen: object
+    model: xr.Dataset,
+    ds: xr.Dataset,
+    *,
+    band: str,
+    adapt: object,
+    issue_time: Any,
+    screen: object,
+    max_age: float | None = None,
 ) -> xr.Dataset:
     opened = open_model(model, screen)
-    return issue_forecast(opened, ds, band=band, adapt=adapt, issue_time=issue_time)[0]
+    return issue_forecast(opened, ds, band=band, adapt=adapt, issue_time=issue_time, max_age=max_age)[0]
 
 
 def issue_forecast(
-    opened: OpenModel, ds: xr.Dataset, *, band: str, adapt: object, issue_time: Any, members: Members | None = None
+    opened: OpenModel,
+    ds: xr.Dataset,
+    *,
+    band: str,
+    adapt: object,
+    issue_time: Any,
+    max_age: float | None = None,
+    members: Members | None = None,
 ) -> list[xr.Dataset]:
     """The forecast, and then any ``members`` that are drawn from it."""
     spec, methods, points = opened.spec, opened.methods, opened.spec.response.points
@@ -53,15 +71,19 @@ def issue_forecast(
     origins = np.array([fixed]) if fixed is not None else _expected_origins(methods[0], network, clock, ds)
     rows = np.unique((origins[:, None, None] + steps_of(opened.lead_days - 1, points)) // points)
 
-    plan = _Forecast(network.reader, methods, opened.lead_days, clock, bands, fixed, int(origins.max()), rows, members)
+    deadline = Deadline.of(max_age, clock, ds, issue_time)
+    plan = _Forecast(
+        network.reader, methods, opened.lead_days, clock, bands, fixed, int(origins.max()), rows, members, deadline
+    )
     sizes = {"quantile": len(spec.options.quantiles)} | ({"member": members.size} if members else {})
     outputs = {
         **{dim: Output((size, len(rows), points)) for dim, size in sizes.items()},
-        "status": Output((), ALL_CAVEATS),
+        **STATUS_OUTPUTS,
+        LAST_READING: Output(()),
         "issued": Output((), "datetime64[ns]"),
     }
     arrays = run_cases(network, plan, outputs, "forecast", solves=False)
-    if not lazy and (stale := int(np.char.startswith(arrays["status"], STALE).sum())):
+    if not lazy and (stale := np.count_nonzero(arrays[FLAGS] & (Flag.STALE | Flag.OVERDUE) == Flag.STALE)):
         gauges = f"{stale} of {network.n_cases} gauges {'is' if stale == 1 else 'are'} stale"
         warn(f"{gauges}. Each forecast starts at its gauge's own last reading: see 'status'.")
 
@@ -72,7 +94,9 @@ def issue_forecast(
 
     def labelled(dim: str) -> xr.Dataset:
         own = {name: coord for name, coord in coords.items() if name == dim or name not in sizes}
-        return label_forecast(spec, network, arrays | {"values": arrays[dim]}, (dim,), own, ds, opened.described)
+        result = label_forecast(spec, network, arrays | {"values": arrays[dim]}, (dim,), own, ds, opened.described)
+        described = describing("the last reading that the forecast trusts", written_units(spec.response.units))
+        return result.assign({LAST_READING: (tuple(network.sizes), arrays[LAST_READING], described)})
 
     quantiles, *drawn = map(labelled, sizes)
     return [quantiles.assign_attrs(band=band), *drawn]
@@ -90,6 +114,7 @@ class _Forecast:
     rows: Ints
     """The days of the result."""
     members: Members | None
+    deadline: Deadline | None
 
     def __call__(self, call: Call, case: Any) -> Any:
         return call(self.forecast, case)
@@ -121,20 +146,30 @@ class _Forecast:
         placed = np.full((len(values), len(wanted)), np.nan)
         placed[:, np.searchsorted(wanted, steps[shown])] = values[:, shown]
 
-        caveats, last = [], "the last reading is" if self.methods[0].any_hour else "the last whole day ends"
-        if self.newest_origin - origin >= record.points:
-            caveats.append(f"{STALE}: {last} at {self._moment(origin)}")
-        elif not shown.all():
-            caveats.append(f"{CUT}: {last} at {self._moment(origin)}; load the data for all that follows")
+        remarks = self._lateness(record, origin, whole=bool(shown.all()))
         if (blank := np.isnan(values[0])).any():
             since = self._moment(int(steps[blank][0]) + 1)
-            caveats.append(
-                f"{PARTIAL}: {blank.sum()} of {len(blank)} steps are missing, from {since}, for want of {missing!r}"
-            )
-        caveats += [text for method, fitted in pairs for text in method.caveats(fitted, record, origins, live=True)]
+            lack = f"{blank.sum()} of {len(blank)} steps are missing, from {since}, for want of {missing!r}"
+            remarks.append(Remark.of(Flag.PARTIAL, lack))
+        remarks += [each for method, fitted in pairs for each in method.remarks(fitted, record, origins, live=True)]
         quantiles, members = np.split(placed.reshape(len(values), len(self.rows), -1), [n_quantiles])
-        result = {"quantile": quantiles, "member": members, "status": status_of(fits, caveats)}
+        result = {"quantile": quantiles, "member": members} | status_of(remarks + remarks_of_fit(fits))
+        result[LAST_READING] = self.methods[0].last_reading(fits[0], record, origin)
         return result | ({"issued": self.clock.time_of(np.array(origin - 1))} if self.clock else {})
+
+    def _lateness(self, record: Record, origin: int, *, whole: bool) -> list[Remark]:
+        """``whole`` is whether the result has room for all of this gauge's forecast."""
+        read_until = origin - int(steps_since_reading(record.response, np.array([origin]))[0])
+        if self.deadline and (overdue := self.deadline.missed_by(read_until)):
+            return [overdue]
+        last = "the last reading is" if self.methods[0].any_hour else "the last whole day ends"
+        if self.newest_origin - origin >= record.points:
+            return [Remark.of(Flag.STALE, f"{last} at {self._moment(origin)}")]
+        return (
+            []
+            if whole
+            else [Remark.of(Flag.CUT, f"{last} at {self._moment(origin)}; load the data for all that follows")]
+        )
 
     def _moment(self, origin: int) -> str:
         return str(self.clock.time_of(np.array(origin - 1)))[:16] if self.clock else f"step {origin - 1}"

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hydroqr._core.remarks import FLAGS, STATUS, flag_attrs, status_of
 from hydroqr._core.types import Floats, Ints
 from hydroqr._engine.execution.graph import run_cases
 from hydroqr._engine.execution.plans import Call, Case
-from hydroqr._engine.execution.work import Output
+from hydroqr._engine.execution.work import STATUS_OUTPUTS, Output
 from hydroqr._engine.inputs.network import Network, Reader
 from hydroqr._engine.inputs.times import Clock, issue_offset, steps_of, time_coords
-from hydroqr._engine.models.matching import ALL_CAVEATS, fits_of, match, status_of
-from hydroqr._engine.models.model import STATUS, shared_attrs, shared_coords, written_units
+from hydroqr._engine.models.matching import fits_of, match, remarks_of_fit
+from hydroqr._engine.models.model import STATUS_FIELDS, shared_attrs, shared_coords, written_units
 from hydroqr._engine.models.opening import open_model
 from hydroqr._io.cf.writing import follow_cf, in_utc
 from hydroqr._methods.bands import Bands
@@ -78,21 +79,21 @@ class _Predict:
         return call(self.predict, case)
 
     def predict(self, case: Case) -> dict[str, Any]:
-        fits, record, caveats = fits_of(case), self.reader(case), []
+        fits, record, remarks = fits_of(case), self.reader(case), []
         leads: list[Floats] = []
         for method, fitted in zip(self.methods, fits, strict=True):
             origins = self.schedule.origins(method)
             spans = self.bands.issue(method, fitted, record, origins)
             leads.extend(self.schedule.on_days(spans).swapaxes(0, 1))
             if (made := ~np.isnan(spans[0, :, 0])).any():
-                caveats += method.caveats(fitted, record, origins[made], live=False)
+                remarks += method.remarks(fitted, record, origins[made], live=False)
         values = np.stack([leads[place] for place in places_of(self.lead_days, self.methods)], axis=1)
-        return {"values": values, "status": status_of(fits, caveats)}
+        return {"values": values} | status_of(remarks + remarks_of_fit(fits))
 
 
 def daily_outputs(spec: Spec, lead_days: Ints, schedule: Schedule) -> dict[str, Output]:
     shape = (len(spec.options.quantiles), len(lead_days), len(schedule.rows), schedule.points)
-    return {"values": Output(shape), "status": Output((), ALL_CAVEATS)}
+    return {"values": Output(shape)} | STATUS_OUTPUTS
 
 
 def label_daily(
@@ -129,7 +130,8 @@ def label_forecast(
     dims = (*network.sizes, *own_dims, spec.day_dim, spec.response.dim)
     variables = {
         spec.response.variable: xr.Variable(dims, arrays["values"], attrs),
-        "status": xr.Variable(tuple(network.sizes), arrays["status"], {"long_name": STATUS.long_name}),
+        STATUS: xr.Variable(tuple(network.sizes), arrays[STATUS], {"long_name": STATUS_FIELDS[STATUS].long_name}),
+        FLAGS: xr.Variable(tuple(network.sizes), arrays[FLAGS], flag_attrs()),
     }
     result = xr.Dataset(
         variables, {**network.coords_of(arrays["status"]), **coords}, shared_attrs("forecast", spec, ds)

@@ -40,7 +40,7 @@ class Clock:
 
     def origin_after(self, time: Any) -> int:
         """The origin at which the latest known step is the last one labelled ``time`` or earlier."""
-        moment = _moment(time)
+        moment = moment_of(time)
         if moment.tz is not None:
             raise ValueError(f"Give the time on the data's own clock, without a time zone, not {time!r}.")
         hours = (moment.to_datetime64() - self.start) / np.timedelta64(1, "h") + 1e-6
@@ -87,7 +87,7 @@ def steps_of(rows: Ints, points: int) -> Ints:
     return rows[:, None] * points + np.arange(points)
 
 
-def _moment(time: Any) -> pd.Timestamp:
+def moment_of(time: Any) -> pd.Timestamp:
     if isinstance(time, xr.DataArray) and LOCAL_CLOCK in time.attrs:
         time = local_time(time.variable)
     # pandas would take a number for nanoseconds since 1970, and 05/06/2020 for a day in May.

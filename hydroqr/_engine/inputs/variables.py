@@ -11,7 +11,15 @@ from hydroqr._engine.inputs.units import units_of
 from hydroqr._units.conversion import strip_quantity
 
 RESERVED_DIMS = ("quantile", "lead_day")
-FORECAST_NAMES = (*RESERVED_DIMS, "status", "time", "forecast_period", "forecast_reference_time")
+FORECAST_NAMES = (
+    *RESERVED_DIMS,
+    "status",
+    "status_flags",
+    "last_reading",
+    "time",
+    "forecast_period",
+    "forecast_reference_time",
+)
 """What a forecast holds beside the response."""
 
 

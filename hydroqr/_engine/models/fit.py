@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from hydroqr._core.messages import counted, warn
+from hydroqr._core.remarks import FLAGS, STATUS, Flag, Remark, status_of
 from hydroqr._engine.execution.graph import run_cases
 from hydroqr._engine.execution.plans import Call, Case, plan_fit
-from hydroqr._engine.execution.work import OK
 from hydroqr._engine.inputs.network import Reader, gather
 from hydroqr._engine.inputs.resolve import Links
 from hydroqr._engine.models.model import build_model, by_lead_day, model_outputs
@@ -21,7 +21,6 @@ from hydroqr._methods.spec import Spec
 from hydroqr._terms.record import Record
 from hydroqr._terms.scales import period_days
 
-NOT_CONVERGED = "not converged"
 TRUSTED_DAYS = 60
 """With fewer days of hourly readings, the river forecaster has seen a flood or two at best."""
 
@@ -59,11 +58,14 @@ def doubts(spec: Spec, days: int) -> list[str]:
     return found
 
 
-def problems(fitted: Fitted) -> list[str]:
-    """Each quantile's status."""
+def remarks_by_quantile(fitted: Fitted) -> list[list[Remark]]:
     progress = zip(fitted["converged"], fitted["iterations"], strict=True)
-    otherwise = "; ".join(fitted.get("caveats", ())) or OK
-    return [otherwise if converged else f"{NOT_CONVERGED} after {count} iterations" for converged, count in progress]
+    return [
+        fitted.get("remarks", [])
+        if converged
+        else [Remark(Flag.NOT_CONVERGED, f"{Flag.NOT_CONVERGED.words} after {count} iterations")]
+        for converged, count in progress
+    ]
 
 
 def _whole(record: Record) -> Record:
@@ -80,4 +82,9 @@ def _read(reader: Reader, method: Method, case: Case) -> Record:
 
 
 def _join_lead_days(method: Method, fits: Sequence[Fitted]) -> Mapping[str, Any]:
-    return by_lead_day(method, [{"status": problems(fitted)} | fitted for fitted in fits])
+    return by_lead_day(method, [_statuses(fitted) | fitted for fitted in fits])
+
+
+def _statuses(fitted: Fitted) -> Fitted:
+    statuses = [status_of(remarks) for remarks in remarks_by_quantile(fitted)]
+    return {name: [status[name] for status in statuses] for name in (STATUS, FLAGS)}

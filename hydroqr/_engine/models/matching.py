@@ -8,9 +8,9 @@ import xarray as xr
 
 from hydroqr._core.labels import label_text
 from hydroqr._core.messages import listing
+from hydroqr._core.remarks import FLAGS, OK, STATUS, Flag, Remark
 from hydroqr._core.types import FitError, Ints
 from hydroqr._engine.execution.plans import Case
-from hydroqr._engine.execution.work import OK
 from hydroqr._engine.inputs.network import Network, gather
 from hydroqr._engine.inputs.variables import names_gauges
 from hydroqr._engine.models.clocks import on_the_same_clock
@@ -23,8 +23,6 @@ PREFIX = "model:"
 KNOWN = "in model"
 ALIKE = "fitted as described"
 SAME_CLOCK = "on the clock of the data"
-ALL_CAVEATS = np.dtype("U1000")
-"""Room for a status that holds every caveat at once."""
 
 
 def match(model: OpenModel, ds: xr.Dataset, *, ordered: bool = False) -> Network:
@@ -78,10 +76,10 @@ def fits_of(case: Case) -> list[Fitted]:
     return [{name: values[lead] for name, values in arrays.items()} for lead in range(len(arrays["status"]))]
 
 
-def status_of(fits: Sequence[Fitted], caveats: Sequence[str]) -> str:
-    """The caveats of a forecast, and then the first thing that the model has to confess about this gauge."""
-    own = [str(status) for fitted in fits for status in fitted["status"] if status != OK]
-    return "; ".join([*dict.fromkeys(caveats), *own[:1]]) or OK
+def remarks_of_fit(fits: Sequence[Fitted]) -> list[Remark]:
+    """The first thing that the model has to confess about this gauge, which its forecasts repeat."""
+    statuses = (pair for fitted in fits for pair in zip(fitted[FLAGS], fitted[STATUS], strict=True))
+    return [Remark(Flag(int(flags)), str(text)) for flags, text in statuses if text != OK][:1]
 
 
 def _alike(model: OpenModel) -> xr.Variable:

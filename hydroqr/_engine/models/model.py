@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from hydroqr._core.labels import label_text
+from hydroqr._core.remarks import FLAGS, STATUS, flag_attrs
 from hydroqr._engine.execution.work import STATUS_DTYPE, Output
 from hydroqr._engine.inputs.network import Network
 from hydroqr._engine.inputs.resolve import Links
@@ -20,7 +21,10 @@ from hydroqr._methods.base import Field, Fitted, Method
 from hydroqr._methods.spec import FORMAT_VERSION, Spec
 from hydroqr._units.conversion import cf_spelling, ratio
 
-STATUS = Field(("quantile",), "'ok', or why not", dtype=STATUS_DTYPE)
+STATUS_FIELDS = {
+    STATUS: Field(("quantile",), "'ok', or why not", dtype=STATUS_DTYPE),
+    FLAGS: Field(("quantile",), "kinds of remark in the status", dtype=np.int32),
+}
 KEPT_ATTRS = ("standard_name", "long_name")
 CHECKSUM = "hydroqr_spec_checksum"
 """Joining models keeps the first one's attributes, so each gauge carries a trace of its own."""
@@ -62,6 +66,7 @@ def build_model(
         dims = (*network.sizes, *dims_of(field, spec))
         variable = xr.Variable(dims, arrays[name], describing(field.long_name, _units(field)))
         variables[name] = variable if leads or field.whole else variable.squeeze("lead_day")
+    variables[FLAGS].attrs |= flag_attrs()
 
     lead_days = list(range(1, spec.options.horizon + 1)) if leads else []
     # A station's own label, such as an "alpha" of its rating curve, gives way to the model's variable.
@@ -148,7 +153,7 @@ def written_units(units: str | None) -> str | None:
 
 
 def fields_of(method: Method) -> dict[str, Field]:
-    return method.fields() | {"status": STATUS}
+    return method.fields() | STATUS_FIELDS
 
 
 def _own_dims(field: Field) -> tuple[str, ...]:

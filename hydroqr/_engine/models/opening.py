@@ -11,6 +11,7 @@ from hydroqr._core.types import Ints
 from hydroqr._engine.inputs.options import flag, is_auto
 from hydroqr._engine.inputs.resolve import Links
 from hydroqr._engine.models.model import KEPT_ATTRS, dims_of, fields_of
+from hydroqr._engine.models.upgrading import with_flags
 from hydroqr._methods.base import Method
 from hydroqr._methods.registry import methods_of
 from hydroqr._methods.spec import FORMAT_VERSION, Spec
@@ -78,6 +79,7 @@ def open_model(model: xr.Dataset, screen: object = "auto") -> OpenModel:
         lead_days = np.atleast_1d(model["lead_day"].values) if spec.options.horizon > 1 else np.array([1])
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"This model is damaged ({error!r}). Open the original file, or fit again.") from None
+    model = with_flags(model)
     if (np.diff(taus) < 0).any():
         return open_model(model.sortby("quantile"), screen)
 

@@ -28,7 +28,7 @@ _MOST_ROWS = 20
 _MANY_DROPPED = 0.2
 """A larger share of days dropped for gaps earns a warning."""
 _COUNTS = ("converged", "iterations", "status", "days_used", "days_dropped")
-_UNTOLD = ("curve_", "objective", "trained_until", "hydroqr_")
+_UNTOLD = ("curve_", "objective", "trained_until", "hydroqr_", "status_flags")
 _GUIDES_TOLD, _LEADS_TOLD = 2, 6
 
 

@@ -11,17 +11,17 @@ import pandas as pd
 import xarray as xr
 
 from hydroqr._core.messages import counted
+from hydroqr._core.remarks import FLAGS, STATUS, Flag, Remark, status_of
 from hydroqr._core.types import FitError, Floats, Ints
 from hydroqr._engine.execution.graph import run_cases
 from hydroqr._engine.execution.plans import Call, Case
-from hydroqr._engine.execution.work import OK
 from hydroqr._engine.forecasts.predict import Schedule, daily_outputs, label_daily
 from hydroqr._engine.inputs.calendar import Calendar
 from hydroqr._engine.inputs.network import Reader, gather
 from hydroqr._engine.inputs.options import whole_number
 from hydroqr._engine.inputs.resolve import Links
 from hydroqr._engine.inputs.times import issue_offset
-from hydroqr._engine.models.fit import problems
+from hydroqr._engine.models.fit import remarks_by_quantile
 from hydroqr._engine.models.model import KEPT_ATTRS
 from hydroqr._engine.models.pooling import borrowing, pooled
 from hydroqr._methods.bands import Bands, floor_of, issue, steer
@@ -97,7 +97,7 @@ class _Stretch(NamedTuple):
 
     values: Floats
     floor: float
-    problem: str
+    remarks: list[Remark]
 
 
 @dataclass(frozen=True)
@@ -138,13 +138,13 @@ class _Backtest:
             except FitError as error:
                 fitted = None
                 blank = np.full((len(method.quantiles), len(origins), method.n_days * record.points), np.nan)
-                stretches.append(_Stretch(blank, -np.inf, self._explained(error)))
+                stretches.append(_Stretch(blank, -np.inf, [Remark(Flag.PARTIAL, self._explained(error))]))
                 continue
             values = issue(method, fitted, record, origins, self.bands.kind)
             made = origins[~np.isnan(values[0, :, 0])]
-            found = [status for status in problems(fitted) if status != OK][:1]
-            found += method.caveats(fitted, record, made, live=False) if len(made) else []
-            stretches.append(_Stretch(values, floor_of(fitted), "; ".join(found)))
+            found = [*next(filter(None, remarks_by_quantile(fitted)), [])]
+            found += method.remarks(fitted, record, made, live=False) if len(made) else []
+            stretches.append(_Stretch(values, floor_of(fitted), found))
         return stretches
 
     def _explained(self, error: FitError) -> str:
@@ -155,19 +155,21 @@ class _Backtest:
 
     def join_chains(self, method: Method, record: Record, chains: Sequence[list[_Stretch]]) -> dict[str, Any]:
         stretches = [stretch for chain in chains for stretch in chain]
-        found = [stretch.problem for stretch in stretches if stretch.problem]
+        found = [status_of(stretch.remarks) for stretch in stretches if stretch.remarks]
         values = np.concatenate([stretch.values for stretch in stretches], axis=1)
         if np.isnan(values).all():
-            raise FitError(found[-1] if found else "the inputs are missing on every day to forecast")
+            raise FitError(found[-1][STATUS] if found else "the inputs are missing on every day to forecast")
         if self.bands.adapt:
             floors = np.concatenate([np.full(stretch.values.shape[1], stretch.floor) for stretch in stretches])
             values = steer(method, values, record, self.schedule.origins(method), floors)
-        status = f"{len(found)} of {counted(len(stretches), 'refit')}: {found[0]}" if found else OK
-        return {"values": self.schedule.on_days(values), "status": status}
+        status = status_of(remark for stretch in stretches for remark in stretch.remarks)
+        if found:
+            status[STATUS] = f"{len(found)} of {counted(len(stretches), 'refit')}: {found[0][STATUS]}"
+        return {"values": self.schedule.on_days(values)} | status
 
     def join_lead_days(self, leads: Sequence[dict[str, Any]]) -> dict[str, Any]:
-        status = next((lead["status"] for lead in leads if lead["status"] != OK), OK)
-        return {"values": np.concatenate([lead["values"] for lead in leads], axis=1), "status": status}
+        first_with_remarks = next((lead for lead in leads if lead[FLAGS]), leads[0])
+        return first_with_remarks | {"values": np.concatenate([lead["values"] for lead in leads], axis=1)}
 
 
 def _known_at(origin: int, method: Method, window: int | None, record: Record) -> Record:

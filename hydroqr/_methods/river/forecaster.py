@@ -11,6 +11,7 @@ from hydroqr._core.ensembles.members import DEPENDENCE_SHAPE
 from hydroqr._core.ensembles.tails import PARAMETERS, SIDES
 from hydroqr._core.losses import kernel_named
 from hydroqr._core.messages import counted
+from hydroqr._core.remarks import Flag, Remark
 from hydroqr._core.types import Floats, Ints
 from hydroqr._hydrology.recession import KNOTS
 from hydroqr._hydrology.screening import Limits
@@ -206,18 +207,21 @@ class Forecaster(Method):
                 "curve_margin": margin,
             }
             fitted |= end_of_training(state.record)
-        return fitted | {"caveats": self._caveats_of_fit(state.record, fitted)}
+        return fitted | {"remarks": self._remarks_of_fit(state.record, fitted)}
 
-    def _caveats_of_fit(self, record: Record, fitted: Fitted) -> list[str]:
-        caveats = [
-            f"no archive: {counted(days, 'day')} of past forecasts, "
-            f"so the bands assume a perfect forecast of {term.name!r}"
+    def _remarks_of_fit(self, record: Record, fitted: Fitted) -> list[Remark]:
+        remarks = [
+            Remark.of(
+                Flag.NO_ARCHIVE,
+                f"{counted(days, 'day')} of past forecasts, so the bands assume a perfect forecast of {term.name!r}",
+            )
             for term in self.archived
             if (days := fitted[f"archive_days_{term.name}"]) < FEWEST_ARCHIVE_DAYS
         ]
         if borrowed_share(record) > MOSTLY_BORROWED:
-            caveats.append(f"borrowed: the gauge has {fitted['days_used']} days of its own, and leans on the network")
-        return caveats
+            own = f"the gauge has {fitted['days_used']} days of its own, and leans on the network"
+            remarks.append(Remark.of(Flag.BORROWED, own))
+        return remarks
 
     def shared_shapes(self) -> dict[str, tuple[int, ...]]:
         sizes = {name: np.size(axis.values) for name, axis in self.axes().items()} | {"quantile": len(self.quantiles)}
@@ -240,8 +244,11 @@ class Forecaster(Method):
     def predict_steps(self, fitted: Fitted, record: Record, origins: Ints, steps: Ints) -> Floats:
         return self._issuer(fitted, record).predict(origins, steps + 1)
 
-    def caveats(self, fitted: Fitted, record: Record, origins: Ints, *, live: bool) -> list[str]:
-        return self._issuer(fitted, record).caveats(origins, live=live)
+    def remarks(self, fitted: Fitted, record: Record, origins: Ints, *, live: bool) -> list[Remark]:
+        return self._issuer(fitted, record).remarks(origins, live=live)
+
+    def last_reading(self, fitted: Fitted, record: Record, origin: int) -> float:
+        return super().last_reading(fitted, self._issuer(fitted, record).trusted_at(origin), origin)
 
     def missing_input(self, fitted: Fitted, record: Record, origin: int) -> str | None:
         return self._issuer(fitted, record).missing_input(origin)

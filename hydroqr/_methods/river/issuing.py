@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hydroqr._core.remarks import Flag, Remark
 from hydroqr._core.types import FitError, Floats, Ints
 from hydroqr._hydrology.screening import REASONS, Limits, doubted
 from hydroqr._methods.base import Fitted
@@ -76,6 +77,9 @@ class Issuer:
             yield screened, np.flatnonzero(usable)
         yield self.record, np.flatnonzero(ready)
 
+    def trusted_at(self, origin: int) -> Record:
+        return next((record for record, rows in self._readings(np.array([origin])) if len(rows)), self.record)
+
     def _doubts(self, origins: Ints) -> Ints:
         """Why each reading that these origins look back on is doubted; 0 for the rest."""
         record, codes = self.record, np.zeros(self.record.response.size, dtype=np.int64)
@@ -116,34 +120,36 @@ class Issuer:
         ]
         return min(reaches, key=lambda item: int(item[1][0]))[0] if reaches else None
 
-    def caveats(self, origins: Ints, *, live: bool) -> list[str]:
+    def remarks(self, origins: Ints, *, live: bool) -> list[Remark]:
         """``live`` is for the one forecast that is to be acted on, and not for a run over many days."""
         last = int(origins.max())
-        found = [self._doubted(last) if live else "", self._short_history(last)]
+        found = [self._doubted(last) if live else None, self._short_history(last)]
         found += [term.shortfall(self.fitted, self.record, last) for term in self.layout.terms]
         found += [self._archive_ends(term, origins, live) for term in self.archived]
-        return [text for text in found if text]
+        return [remark for remark in found if remark]
 
-    def _doubted(self, origin: int) -> str:
+    def _doubted(self, origin: int) -> Remark | None:
         record, origins = self.record, np.array([origin])
         codes = self._doubts(origins)
         recent = np.flatnonzero(codes)
         recent = recent[recent >= origin - max(record.points, LONGEST_DOUBT)]
         if not len(recent):
-            return ""
+            return None
         used = not has_history(trusted(record, codes).response, origins, max(self.longest_gap, LONGEST_DOUBT))[0]
         hours, value = (origin - 1 - recent[-1]) * record.step_hours, record.response.flat[recent[-1]]
         which = f"the reading {hours:g} h before the issue" if hours else "the last reading"
         others = f" and {len(recent) - 1} before it" * (len(recent) > 1)
         fate = "used for want of others" if used else "left out; screen=False trusts every reading"
-        return f"doubted: {which} ({value:.4g}, {REASONS[codes[recent[-1]]]}){others}, {fate}"
+        return Remark.of(Flag.DOUBTED, f"{which} ({value:.4g}, {REASONS[codes[recent[-1]]]}){others}, {fate}")
 
-    def _short_history(self, origin: int) -> str:
+    def _short_history(self, origin: int) -> Remark | None:
         needed, known = MEMORY_PERIODS * period_days(self.record.points), ~np.isnan(self.record.response.ravel())
         days = (origin - int(np.argmax(known))) / self.record.points
-        return f"short history: {days:.0f} of the {needed} days of readings needed" * (days < LEAST_HISTORY * needed)
+        if days >= LEAST_HISTORY * needed:
+            return None
+        return Remark.of(Flag.SHORT_HISTORY, f"{days:.0f} of the {needed} days of readings needed")
 
-    def _archive_ends(self, term: Term, origins: Ints, live: bool) -> str:
+    def _archive_ends(self, term: Term, origins: Ints, live: bool) -> Remark | None:
         record, name = self.record, next(each.variable for each in self.spec.terms if each.name == term.archive)
         archive, hours = record.archives[str(term.archive)], record.hours_at(origins)
         reached = archive_reach([term], record, origins, self.steps)
@@ -158,10 +164,12 @@ class Issuer:
                 f"{name!r} does not reach the forecast: {why}. Give a run that was issued by the last reading"
             )
         if not (short := reached < self.steps).any():
-            return ""
+            return None
         hour = reached.min() * record.step_hours
         which = "" if live else f" in {short.sum()} of {len(origins)} forecasts"
-        return f"archive ends: {name!r} stops after hour {hour:g}{which}; the bands are wider from there"
+        return Remark.of(
+            Flag.ARCHIVE_ENDS, f"{name!r} stops after hour {hour:g}{which}; the bands are wider from there"
+        )
 
 
 def _within_reason(past: Past, flows: Floats) -> Floats:

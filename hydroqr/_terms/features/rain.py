@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hydroqr._core.remarks import Flag, Remark
 from hydroqr._core.types import FitError, Floats, Ints
 from hydroqr._hydrology.runoff import STATES, Ranges, RunoffModel, calibrate
 from hydroqr._terms.features.catchment import MONTHS, SOILS, Climate, Forcing, Hydrographs, variants
@@ -136,15 +137,14 @@ class RainTerm(DriverTerm):
             reaches[name] = np.minimum(ahead, reaches.get(name, steps))
         return reaches
 
-    def shortfall(self, learned: Learned, record: Record, origin: int) -> str:
+    def shortfall(self, learned: Learned, record: Record, origin: int) -> Remark | None:
         needed = int(learned[f"warm_up_days_{self.name}"])
         for source in filter(None, [self.source, self.temperature]):
             series = on_steps(record.terms[source.name], self.points)[max(origin - needed * self.points, 0) : origin]
             if (days := (~np.isnan(series)).sum() / self.points) < LEAST_KNOWN * needed:
-                return (
-                    f"short warm-up: {days:.0f} of the {needed} days of {source.variable!r} that the runoff model needs"
-                )
-        return ""
+                known = f"{days:.0f} of the {needed} days of {source.variable!r} that the runoff model needs"
+                return Remark.of(Flag.SHORT_WARM_UP, known)
+        return None
 
     def features(self, learned: Learned, past: Past, leads: Ints, ahead: Floats | None = None) -> Features:
         runs = self._hydrographs(learned, past, leads)
