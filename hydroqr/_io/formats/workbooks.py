@@ -3,24 +3,26 @@
 import io
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 from importlib import import_module
 from typing import Any
 
 from hydroqr._io.cell_texts import cell_text
-from hydroqr._io.file_limits import check_cells
+from hydroqr._io.file_limits import check_cells, zip_members
 from hydroqr._io.tables.layout.parts import find_tables
 from hydroqr._io.tables.layout.text_rows import Row
 from hydroqr._io.tables.table import Table
 
-OLD_SIGNATURE = b"\xd0\xcf\x11\xe0"
+ZIP_SIGNATURE, OLD_SIGNATURE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # Excel shows 24:00 for a time of one whole day, which comes back as the first date of its calendar.
 _ONE_DAY = datetime(1900, 1, 1)
 Sheets = dict[str, Iterable[Sequence[Any]]]
 
 
-def read_workbook(data: bytes, source: str, label: str) -> list[Table]:
-    """The tables on every sheet. Sheets without readings, such as notes, are passed over."""
+@contextmanager
+def open_sheets(data: bytes, source: str) -> Iterator[dict[str, Iterator[Row]]]:
+    """Each sheet's numbered rows, as text. They are read as they are taken, so take them within the block."""
     is_old = data.startswith(OLD_SIGNATURE)
     try:
         library = import_module("xlrd" if is_old else "openpyxl")
@@ -29,9 +31,10 @@ def read_workbook(data: bytes, source: str, label: str) -> list[Table]:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")
+            if not is_old:
+                zip_members(data, source)
             cells = (_old_sheets if is_old else _sheets)(library, data)
-            places = {title: source + f" (sheet {title})" * (len(cells) > 1) for title in cells}
-            sheets = {t: find_tables(_rows(rows, source), places[t], label, None, False) for t, rows in cells.items()}
+            yield {title: _rows(rows, source) for title, rows in cells.items()}
     # Neither library has one kind of error for a damaged file.
     except Exception as error:
         if isinstance(error, MemoryError) or str(error).startswith(source):
@@ -40,6 +43,12 @@ def read_workbook(data: bytes, source: str, label: str) -> list[Table]:
             f"{source} is truncated or damaged, or has a password ({str(error)[:200]}). Save it again as plain .xlsx."
         ) from None
 
+
+def read_workbook(data: bytes, source: str, label: str) -> list[Table]:
+    """The tables on every sheet. Sheets without readings, such as notes, are passed over."""
+    with open_sheets(data, source) as cells:
+        places = {title: source + f" (sheet {title})" * (len(cells) > 1) for title in cells}
+        sheets = {title: find_tables(rows, places[title], label, None, False) for title, rows in cells.items()}
     # A list of stations with their opening dates has dates and numbers too, but no times of day.
     timed = {title: tables for title, tables in sheets.items() if any(map(_has_times_of_day, tables))}
     sheets = timed or {title: tables for title, tables in sheets.items() if tables}

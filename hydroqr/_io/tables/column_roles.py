@@ -125,6 +125,22 @@ def find_roles(table: Table, columns: Sequence[Column], times: Ints, options: Re
     return roles
 
 
+def names_gauges(header: str) -> bool:
+    words = " ".join(words_of(header))
+    return bool(_ID.fullmatch(words) or _GAUGE.fullmatch(words))
+
+
+def names_units(header: str) -> bool:
+    is_other = re.search(r"(?i)hydrologic|admin|\bid\b|_id$", header)
+    return _UNIT.fullmatch(" ".join(words_of(header))) is not None and not is_other
+
+
+def gauge_column(columns: Sequence[Column]) -> Column | None:
+    """The column of ids in a table without times: a code comes before a name."""
+    found = [column for column in columns if names_gauges(column.header) and _holds_labels(column)]
+    return max(found, key=lambda column: (column.header.lower() == "gauge", _is_coded(column)), default=None)
+
+
 def _is_coded(column: Column) -> bool:
     return re.search(rf"\b{IDENTIFIER}\b|\w+(id|nummer)$", " ".join(words_of(column.header))) is not None
 
@@ -137,8 +153,8 @@ def _telling(column: Column) -> tuple[float, str]:
 def _holds_units(column: Column) -> bool:
     if not column.is_text or not column.sample or _is_numeric(column):
         return False
-    if _UNIT.fullmatch(" ".join(words_of(column.header))):
-        return not re.search(r"(?i)hydrologic|admin|\bid\b|_id$", column.header)
+    if names_units(column.header):
+        return True
     # Under any other header only a rate will do, since "m" or "in" may be a flag.
     return all(dimensions(text) in (FLOW, DEPTH_RATE) for text in column.sample) and not is_flag(column.header)
 

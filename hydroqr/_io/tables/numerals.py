@@ -41,6 +41,11 @@ def _match(text: str) -> re.Match[str] | None:
     return _NUMBER.fullmatch(text if text.isascii() else unicodedata.normalize("NFKC", text))
 
 
+def is_blank(text: str) -> bool:
+    """Whether a cell is empty, or holds one of the usual marks for that."""
+    return text.lower() in _BLANKS
+
+
 def is_number(text: str) -> bool:
     if _PLAIN["."].fullmatch(text):
         return True
@@ -104,10 +109,10 @@ def _values(column: Column, mark: str, table: Table, options: ReadOptions) -> Fl
         elif (match := _match(text)) and (value := _value(match[2].strip(), mark)) is not None:
             values[number] = value if match[1] in "+" else -value
         elif re.search(r"\d", text) and not text.startswith(("<", ">", "#")):
+            options_too = f", state the mark with decimal=, or pass missing=[{text[:80]!r}] if it means no data"
             raise ValueError(
                 f"{table.where(int((codes == number).argmax()))}: {text[:80]!r} in {column.title!r} is not a number "
-                f"with {mark!r} as its decimal mark. Correct it, state the mark with decimal=, or pass "
-                f"missing=[{text[:80]!r}] if it means no data."
+                f"with {mark!r} as its decimal mark. Correct it{options_too * table.takes_options}."
             )
     return values[codes]
 
@@ -118,7 +123,7 @@ def count_words(column: Column, values: Floats, rows: np.ndarray | slice) -> Cou
         return Counter()
     codes, texts = column.factors
     found, counts = np.unique(codes[rows][np.isnan(values[rows])], return_counts=True)
-    words = {texts[i]: int(n) for i, n in zip(found, counts, strict=True) if texts[i].lower() not in _BLANKS}
+    words = {texts[i]: int(n) for i, n in zip(found, counts, strict=True) if not is_blank(texts[i])}
     return Counter({f"{WORD_REASON}{word!r}": count for word, count in words.items()})
 
 
@@ -190,10 +195,13 @@ def _by_custom(numerals: Numerals, column: Column, table: Table) -> str:
     doubt = f"{table.source}: {example!r} in {column.title!r} could be a decimal or a number in thousands"
     dotted_dates = any(re.match(r"\d\d?\.\d\d?\.\d\d", other.sample[0]) for other in table.columns if other.sample)
     comma_country = table.delimiter == ";" or (dotted_dates and table.delimiter != ",")
+    rewrite = f"Write it as {example[:-4]}{example[-3:]} or as {example}0"
     if marks == {"."}:
         if comma_country:
-            warn(f"{doubt}. It is read as a decimal; pass decimal=',' if the point marks thousands.")
+            remedy = "Pass decimal=',' if the point marks thousands" if table.takes_options else rewrite
+            warn(f"{doubt}. It is read as a decimal. {remedy}.")
         return "."
     if marks == {","} and comma_country:
         return ","
-    raise ValueError(f"{doubt}, and no other number settles it. State the decimal mark: decimal=',' or decimal='.'.")
+    remedy = "State the decimal mark: decimal=',' or decimal='.'" if table.takes_options else rewrite
+    raise ValueError(f"{doubt}, and no other number settles it. {remedy}.")

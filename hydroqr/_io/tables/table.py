@@ -44,7 +44,7 @@ class Column:
         cells = distinct.tolist()
         if self.is_text and not _UNTRIMMED.search("".join(cells)):
             return codes, cells
-        texts = list(map(_trimmed if self.is_text else cell_text, cells))
+        texts = list(map(trimmed if self.is_text else cell_text, cells))
         if texts == cells:
             return codes, texts
         merged, distinct = pd.factorize(np.array(texts, object))
@@ -55,7 +55,7 @@ class Column:
         """Some distinct cells that are not blank, from all over the column."""
         if self.is_text:
             # Where few cells recur, as with stamps, there is no need to sort out them all.
-            spread = [_trimmed(cell) for cell in as_text(self.cells[:: len(self.cells) // _SAMPLE_SIZE + 1])]
+            spread = [trimmed(cell) for cell in as_text(self.cells[:: len(self.cells) // _SAMPLE_SIZE + 1])]
             if len(self.cells) > _SAMPLE_SIZE**2 and len({*spread} - {""}) == len(spread):
                 return spread
             texts = self.factors[1]
@@ -110,6 +110,8 @@ class Table:
     first_row: list[str] = field(default_factory=list)
     first_row_index: int = 0
     usual_width: int = 0
+    takes_options: bool = True
+    """Whether a message may offer the options of `open_gauges`."""
 
     @property
     def has_header(self) -> bool:
@@ -154,7 +156,7 @@ def as_text(cells: np.ndarray) -> np.ndarray:
     return cells.astype(str).astype(object) if cells.dtype.kind == "S" else cells
 
 
-def _trimmed(cell: str) -> str:
+def trimmed(cell: str) -> str:
     cell = plain_text(cell)
     # Spreadsheets are told to keep an id as text with ="0123" or '0123.
     return cell.lstrip("=").strip("\"'").strip() if cell[:1] in "='\"" else cell

@@ -43,14 +43,14 @@ def find_header(above: Sequence[Cells], first: Cells, by_spaces: bool, where: st
     rows = [row for row in above if any(cell.strip(" -=_#") for cell in row)]
     nearby = range(len(rows) - 1, max(len(rows) - 1 - _MOST_HEADER_ROWS, -1), -1)
     fitted = {i: _fit(rows[i], first, by_spaces) for i in nearby}
-    usable = [i for i in nearby if not _is_units(rows[i]) and not is_formats(rows[i])]
+    usable = [i for i in nearby if not is_units(rows[i]) and not is_formats(rows[i])]
     timed = [i for i in usable if is_header(rows[i]) and _times_line_up(fitted[i], first)]
     chosen = next(iter(timed), None)
     if chosen is None and usable and _is_plain_header(rows[usable[0]], fitted[usable[0]], first, by_spaces, where):
         chosen = usable[0]
     if chosen is None:
         units = fitted.get(len(rows) - 1)
-        return ([_as_unit(cell) for cell in units], rows[:-1]) if units and _is_units(units) else ([], rows)
+        return ([_as_unit(cell) for cell in units], rows[:-1]) if units and is_units(units) else ([], rows)
 
     names = list(fitted[chosen] or [])
     if by_spaces and not all(map(is_flag, names[len(first) :])):
@@ -87,8 +87,8 @@ def _is_plain_header(row: Cells, names: Cells | None, first: Cells, by_spaces: b
 def _merged(names: Cells, below: Sequence[Cells], stacked: Sequence[Cells]) -> Cells:
     """One header for each column, from the row of names and the rows of units or gauges around it."""
     # Brackets, or a slash, mark a row of units even where they are units that we do not know.
-    unit_rows = [row for row in below if _is_units(row) or any(map(_LIKE_A_UNIT.match, row))]
-    unit_rows += filter(_is_units, stacked[-1:])
+    unit_rows = [row for row in below if is_units(row) or any(map(_LIKE_A_UNIT.match, row))]
+    unit_rows += filter(is_units, stacked[-1:])
     others = [row for row in (*stacked, *below) if row not in unit_rows]
     merged, counts = [], Counter(names)
     for i, name in enumerate(names):
@@ -147,7 +147,7 @@ def is_formats(cells: Sequence[str]) -> bool:
     return all(_RDB_FORMAT.fullmatch(cell.strip()) for cell in cells if cell.strip()) and _filled(cells) > 2
 
 
-def _is_units(cells: Sequence[str]) -> bool:
+def is_units(cells: Sequence[str]) -> bool:
     """Whether a row is mostly units, with perhaps the format or the zone of the time."""
     filled = [cell.strip() for cell in cells if cell.strip()]
     # H is a stage more often than an hour, and "min" a minimum.
