@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 import hydroqr
-from hydroqr._engine.forecasts.outlook import WARNING_LEVEL, outlook
+from hydroqr._engine.warning.outlook import WARNING_LEVEL, outlook_of
 from hydroqr._plots.pages.bulletin import write_bulletin
 from hydroqr._plots.pages.rain import RainSources
 
@@ -22,7 +22,7 @@ def cost_per_gauge(record: xr.Dataset, forecast: xr.Dataset, gauges: int, path: 
         for ds in (record, forecast)
     )
     started = time.perf_counter()
-    found = outlook(forecast, None, xr.DataArray([20.0, 60.0], {WARNING_LEVEL: ["alert", "flood"]}))
+    found = outlook_of(forecast, None, xr.DataArray([20.0, 60.0], {WARNING_LEVEL: ["alert", "flood"]}))
     write_bulletin(forecast, found, record, path, now=np.datetime64("now"), rain=RainSources.of(record["rain"], None))
     return np.array([time.perf_counter() - started, path.stat().st_size]) / gauges
 

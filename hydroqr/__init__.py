@@ -6,6 +6,7 @@ from hydroqr._io.curves.series import to_series
 from hydroqr._io.opening import open_gauges, to_curves
 from hydroqr._io.summary import describe
 from hydroqr._paper.simulate import simulate
+from hydroqr._service.entry_points import open_inputs, open_warning_levels, outlook, write_bulletin, write_report
 from hydroqr._terms.declared import History, Lag, Rain, Simulation, Upstream
 
 __version__ = "0.1.0"
@@ -18,8 +19,13 @@ __all__ = [
     "Upstream",
     "describe",
     "open_gauges",
+    "open_inputs",
     "open_sample",
+    "open_warning_levels",
+    "outlook",
     "simulate",
     "to_curves",
     "to_series",
+    "write_bulletin",
+    "write_report",
 ]

@@ -5,7 +5,8 @@ import sys
 from collections.abc import Sequence
 
 from hydroqr._cli.arguments import make_parser
-from hydroqr._cli.console import Exit, RunError, complain, plain_warnings
+from hydroqr._cli.console import Exit, complain, plain_warnings
+from hydroqr._service.destination import RunError
 
 __all__ = ["main"]
 

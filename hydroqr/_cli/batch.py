@@ -1,10 +1,11 @@
 """What fit, forecast and backtest share: a guarded output, a scheduler, and gauges kept as they finish."""
 
 import argparse
+import os
 import sys
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,16 +13,16 @@ from pathlib import Path
 import dask
 import xarray as xr
 
-from hydroqr._cli import formats
 from hydroqr._cli.cluster import running_on
-from hydroqr._cli.console import RunError
-from hydroqr._cli.destination import Destination
-from hydroqr._cli.forecast_files import WithForecasts, forecast_paths, with_forecasts
-from hydroqr._cli.inputs import Records
+from hydroqr._cli.reading import forecasts_named_in, records_named_in
 from hydroqr._cli.terms import network_files
 from hydroqr._core.messages import counted
 from hydroqr._engine.execution import progress
 from hydroqr._engine.execution.checkpoints import Checkpoints
+from hydroqr._service import result_files
+from hydroqr._service.destination import Destination, RunError, write_together
+from hydroqr._service.forecast_files import WithForecasts, forecast_paths, with_forecasts
+from hydroqr._service.records import Records
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,22 @@ class Batch:
     checkpoints: Checkpoints
     started: float
 
-    def open(self) -> WithForecasts:
-        return with_forecasts(self.records.open(), self.args, self.records.options)
+    def open(self, model: xr.Dataset | None = None) -> WithForecasts:
+        ds = self.records.open() if model is None else self.records.open_for(model, self.args.variable)
+        return with_forecasts(ds, forecasts_named_in(self.args), self.records.options, model)
+
+    @contextmanager
+    def other_outputs(self, suffixes: Mapping[str, Sequence[str]]) -> Iterator[dict[str, Destination]]:
+        """Those of these options that are given. They are checked and locked before any work is done."""
+        paths = {option: path for option in suffixes if (path := getattr(self.args, option))}
+        targets = [os.path.realpath(path.expanduser()) for path in (self.output.path, *paths.values())]
+        if len(set(targets)) < len(targets):
+            raise ValueError(f"Two outputs would be the same file, {max(targets, key=targets.count)}. Name them apart.")
+        with ExitStack() as stack:
+            yield {
+                option: stack.enter_context(Destination(path, suffixes[option], self.inputs))
+                for option, path in paths.items()
+            }
 
     @contextmanager
     def computing(self) -> Iterator[None]:
@@ -53,9 +68,9 @@ class Batch:
                 "Check the disk's free space, and run the same command to go on from here."
             ) from None
 
-    def write(self, result: xr.Dataset) -> None:
+    def write(self, result: xr.Dataset, others: Mapping[Destination, Callable[[Path], object]] | None = None) -> None:
         with one_reader():
-            self.output.write(partial(formats.write, result))
+            write_together({self.output: partial(result_files.write, result), **(others or {})})
 
     def print_ending(self, *also_written: Path) -> None:
         if reused := self.checkpoints.reused:
@@ -78,8 +93,8 @@ def open_batch(
     args: argparse.Namespace, default_name: str, suffixes: Sequence[str], also_read: Sequence[Path] = ()
 ) -> Iterator[Batch]:
     started = time.perf_counter()
-    records = Records.named_in(args)
-    inputs = [*records.paths(), *forecast_paths(args), *network_files(args), *also_read]
+    records = records_named_in(args)
+    inputs = [*records.paths(), *forecast_paths(forecasts_named_in(args)), *network_files(args), *also_read]
     output = Destination(args.output or Path(default_name), suffixes, inputs)
     if args.output is None:
         refuse_foreign_file(output.path)

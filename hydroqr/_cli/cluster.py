@@ -9,8 +9,8 @@ from typing import Any
 
 import dask
 
-from hydroqr._cli.console import RunError
 from hydroqr._core.messages import warn
+from hydroqr._service.destination import RunError
 
 CONNECT_SECONDS = 10
 

@@ -10,9 +10,11 @@ from enum import IntEnum
 from typing import Any
 
 from hydroqr._io.opening import open_gauges
+from hydroqr._service.forecast_files import FORECAST_OPTIONS
 
 READ_OPTIONS = [name for name in inspect.signature(open_gauges).parameters if name not in ("paths", "chunks")]
-_READ_OPTION = re.compile(rf"(?<!--read )\b({'|'.join(READ_OPTIONS)})=")
+_READ_OPTION = re.compile(rf"(?<!--read )\b({'|'.join(READ_OPTIONS)})=(?:(?<=gauge=)'([\w-]+)')?")
+_KEYWORD = re.compile(rf"\b(variable|{'|'.join(FORECAST_OPTIONS)})=(?!['\"])(\.*[^\s.,;])?")
 _IN_THE_SUMMARY = r"\d+ of \d+ gauges (could not be|(is|are) stale)"
 
 
@@ -23,10 +25,6 @@ class Exit(IntEnum):
     PARTIAL_FAILURE = 3
     INTERRUPTED = 130
     BROKEN_PIPE = 141
-
-
-class RunError(Exception):
-    """The input may be sound, but the disk or the cluster let the run down."""
 
 
 def complain(problem: object, code: Exit) -> int:
@@ -55,13 +53,19 @@ def printable(text: object) -> str:
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(text))
 
 
+def flag(option: str) -> str:
+    return f"--{option.replace('_', '-')}"
+
+
 def with_flags(text: str) -> str:
     """Advice that is written for Python, with the command line's flags."""
+    text = _KEYWORD.sub(lambda found: flag(found[1]) + " " * bool(found[2]) + (found[2] or ""), text)
     return text.replace("pool=True", "--pool").replace("screen=False", "--no-screen")
 
 
 def _for_the_command_line(message: object) -> str:
     text = with_flags(" ".join(printable(line.strip()) for line in str(message).splitlines()))
-    if names := dict.fromkeys(_READ_OPTION.findall(text)):
-        return f"{text} On the command line: {' or '.join(f'--read {name}=VALUE' for name in names)}"
+    if values := dict(_READ_OPTION.findall(text)):
+        flags = (f"--read {name}={value or 'VALUE'}" for name, value in values.items())
+        return f"{text} On the command line: {' or '.join(flags)}"
     return text

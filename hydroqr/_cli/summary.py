@@ -1,5 +1,6 @@
 """The lines with which a command ends."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -10,15 +11,14 @@ from hydroqr._cli.console import printable, with_flags
 from hydroqr._core.messages import counted
 from hydroqr._core.types import Floats
 from hydroqr._engine.execution.work import OK
-from hydroqr._engine.forecasts.outlook import PEAK_RANGE, POSSIBLE, WARNING_LEVEL, chance_text, highest_chance
+from hydroqr._engine.forecasts.forecast import CUT, PARTIAL, STALE
 from hydroqr._engine.inputs.options import middle_of
 from hydroqr._engine.models.text_tables import aligned_lines
+from hydroqr._engine.warning.briefing import Briefing, names_of
+from hydroqr._engine.warning.outlook import PEAK_RANGE, POSSIBLE, WARNING_LEVEL, chance_text, highest_chance
+from hydroqr._io.cf.writing import on_local_clock
 
 MAX_TABLE_ROWS = 12
-
-
-def names_of(result: xr.Dataset) -> list[str]:
-    return [str(name) for name in np.atleast_1d(result["gauge"].values)]
 
 
 def print_outcome(verb: str, result: xr.Dataset, failures: Sequence[str]) -> None:
@@ -55,6 +55,26 @@ def remarks(result: xr.Dataset, failures: Sequence[str]) -> dict[str, str]:
     statuses = result["status"].values.reshape(len(failures), -1)
     pairs = zip(names_of(result), statuses, failures, strict=True)
     return {name: str(own[own != OK][0]) for name, own, failed in pairs if not failed and (own != OK).any()}
+
+
+def print_briefing(briefing: Briefing, failures: Sequence[str]) -> bool:
+    """Returns whether any forecast lacks hours."""
+    forecast, texts = on_local_clock(briefing.forecast), remarks(briefing.forecast, failures)
+    stale = {}
+    for name, text in texts.items():
+        if text.startswith(STALE):
+            stale[name], _, texts[name] = text.removeprefix(f"{STALE}: ").partition("; ")
+    incomplete = {name: text for name, text in texts.items() if re.search(f"(^|; )({CUT}|{PARTIAL}): ", text)}
+    advice = {name: text for name, text in texts.items() if text and name not in incomplete}
+
+    print_outcome("Forecast", forecast, failures)
+    print_peaks(briefing.outlook, forecast["quantile"].values, briefing.members)
+    print_chances(briefing.outlook, briefing.members)
+    print_named("Forecast with a warning", advice)
+    print_named("Incomplete", incomplete)
+    print_named("Stale", stale | dict.fromkeys(briefing.absent, "in the model, but not in the data"))
+    print_named("Failed", failed_gauges(forecast, failures))
+    return bool(incomplete)
 
 
 def print_peaks(outlook: xr.Dataset, taus: Floats, members: int | None = None) -> None:

@@ -4,13 +4,14 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from hydroqr._cli.forecast_files import FORECAST_OPTIONS, WithForecasts, flag
-from hydroqr._cli.inputs import TEMPERATURE, observed_name, response_of
-from hydroqr._cli.user_tables import read_rows
+from hydroqr._cli.console import flag
 from hydroqr._engine.inputs.archives import is_archive
 from hydroqr._engine.inputs.variables import variable
+from hydroqr._engine.warning.user_tables import read_rows
 from hydroqr._io.quantities import RAIN
 from hydroqr._methods.spec import Options
+from hydroqr._service.forecast_files import FORECAST_OPTIONS, WithForecasts
+from hydroqr._service.records import TEMPERATURE, observed_name, response_of
 from hydroqr._terms.declared import History, Lag, Rain, Simulation, Term, Upstream
 
 MODEL_OPTIONS = ("quantiles", "horizon", "method", "pool", "rain", "temperature", "simulation", "delay", "upstream")

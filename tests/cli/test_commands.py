@@ -13,8 +13,8 @@ import pytest
 import xarray as xr
 
 import hydroqr
-from hydroqr._cli import inputs
 from hydroqr._engine.execution import checkpoints, graph, progress
+from hydroqr._service import records
 
 
 def load(path):
@@ -163,7 +163,7 @@ def test_a_network_too_large_for_memory_streams_to_the_same_result(run, basin, s
     )
     read = (lambda: pd.read_csv("out.csv").to_xarray()) if "csv" in command else (lambda: load("out.nc"))
     whole, expected = run(words), read()
-    for module, name in ((inputs, "LOAD_BELOW_BYTES"), (graph, "READ_BYTES"), (checkpoints, "CHUNK_BYTES")):
+    for module, name in ((records, "LOAD_BELOW_BYTES"), (graph, "READ_BYTES"), (checkpoints, "CHUNK_BYTES")):
         monkeypatch.setattr(module, name, 1)
     streamed = run(words)
     assert (streamed.code, streamed.err) == (0, "")
@@ -212,7 +212,7 @@ def test_max_age_marks_the_status_in_every_output(run, basin, save, monkeypatch,
     save(basin.isel(gauge=[0, 1]))
     save(basin.isel(gauge=[0, 1], day=slice(-3)), "old.nc")
     run("fit gauges.nc --quantiles 0.1,0.9")
-    for module, name in ((inputs, "LOAD_BELOW_BYTES"), (checkpoints, "CHUNK_BYTES")) if streamed else ():
+    for module, name in ((records, "LOAD_BELOW_BYTES"), (checkpoints, "CHUNK_BYTES")) if streamed else ():
         monkeypatch.setattr(module, name, 1)
     stale = f"stale: the last reading is at {today - pd.Timedelta(days=4):%Y-%m-%d} 23:00, "
     for data, old in (("gauges.nc", [True, False]), ("old.nc", [True, True])):

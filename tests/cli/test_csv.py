@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hydroqr._cli.formats import as_text
+from hydroqr._service.result_files import as_text
 
 
 def test_a_row_for_each_forecast_hour_and_one_for_a_failed_gauge(run, basin, save):

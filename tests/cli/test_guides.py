@@ -11,11 +11,12 @@ from numpy.testing import assert_allclose
 
 import hydroqr
 from hydroqr import History, Lag, Rain, Simulation
-from hydroqr._cli import inputs
 from hydroqr._cli.arguments import make_parser
-from hydroqr._cli.forecast_files import with_forecasts
+from hydroqr._cli.reading import forecasts_named_in
 from hydroqr._cli.terms import fit_arguments
 from hydroqr._io.catalog.synthetic import synthetic_basin
+from hydroqr._service import records
+from hydroqr._service.forecast_files import with_forecasts
 
 LEVELS = [0.1, 0.5, 0.9]
 TODAY = "2020-04-29 12:00"
@@ -52,7 +53,7 @@ def morning(run, river, model, save):
 
 def opened(ds, options):
     args = make_parser().parse_args(f"fit gauges.nc {options}".split())
-    data = with_forecasts(ds, args, {})
+    data = with_forecasts(ds, forecasts_named_in(args), {})
     return data.ds, fit_arguments(data, args)
 
 
@@ -93,7 +94,7 @@ def test_archives_of_different_steps_and_clocks_keep_their_totals_and_times(run,
 @pytest.mark.parametrize("streamed", [False, True])
 def test_a_saved_model_takes_todays_issue_and_draws_members(morning, river, model, monkeypatch, streamed):
     if streamed:
-        monkeypatch.setattr(inputs, "LOAD_BELOW_BYTES", 1)
+        monkeypatch.setattr(records, "LOAD_BELOW_BYTES", 1)
     # The later issue is not published until after the last reading.
     issue("2020-04-29 21:00", depth=50).to_netcdf("too_late.nc")
     ds = river.merge(issue(TODAY, "outlook"))

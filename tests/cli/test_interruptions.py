@@ -11,10 +11,10 @@ import pytest
 import xarray as xr
 
 import hydroqr
-from hydroqr._cli.destination import Destination
 from hydroqr._engine.execution.checkpoints import Checkpoints
 from hydroqr._io.catalog.synthetic import synthetic_basin
 from hydroqr._methods.persistence import Persistence
+from hydroqr._service.destination import Destination
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")
 

@@ -1,7 +1,6 @@
 """``hydroqr backtest``."""
 
 import argparse
-from contextlib import ExitStack
 from functools import partial
 
 import numpy as np
@@ -10,37 +9,35 @@ import xarray as xr
 from hydroqr._cli import summary
 from hydroqr._cli.batch import one_reader, open_batch
 from hydroqr._cli.console import Exit
-from hydroqr._cli.destination import Destination
-from hydroqr._cli.formats import CSV, NETCDF
 from hydroqr._cli.terms import fit_arguments
-from hydroqr._cli.warning.levels import WarningLevels
 from hydroqr._core.messages import warn
+from hydroqr._engine.warning.levels import WarningLevels
+from hydroqr._service.products import PAGE_SUFFIXES, report_page
+from hydroqr._service.result_files import CSV, NETCDF
 
 
 def run(args: argparse.Namespace) -> int:
     if args.warning_levels and not args.report:
         raise ValueError("--warning-levels sets the events that the report counts. Add --report REPORT.html.")
     table = WarningLevels.read(args.warning_levels) if args.warning_levels else None
-    with open_batch(args, "hindcast.nc", [NETCDF, CSV], [table.path] if table else []) as batch, ExitStack() as stack:
-        report = args.report and stack.enter_context(Destination(args.report, [".html", ".htm"], batch.inputs))
+    with (
+        open_batch(args, "hindcast.nc", [NETCDF, CSV], [args.warning_levels] if table else []) as batch,
+        batch.other_outputs({"report": PAGE_SUFFIXES}) as outputs,
+    ):
         data = batch.open()
         ds, arguments = data.ds, fit_arguments(data, args)
-        levels = table.of(summary.names_of(ds), ds[arguments["y"]].attrs.get("units")) if table else None
+        levels = table.of(ds, arguments["y"]) if table else None
         with batch.computing():
             hindcast = ds.pflqr.backtest(**arguments, start=args.start, end=args.end, refit_every=args.refit_every)
-        batch.write(hindcast)
+        batch.write(hindcast, dict.fromkeys(outputs.values(), partial(report_page, hindcast, ds, levels=levels)))
 
         failures = batch.checkpoints.failures
         with one_reader():
-            if report:
-                from hydroqr._plots.pages.report import write_report  # matplotlib is slow to import.
-
-                report.write(partial(write_report, hindcast, ds, warning_levels=levels))
             summary.print_outcome("Backtested", hindcast, failures)
             _print_scores(hindcast, ds)
             summary.print_named("Backtested with a warning", summary.remarks(hindcast, failures))
             summary.print_named("Failed", summary.failed_gauges(hindcast, failures))
-    batch.print_ending(*([args.report] if report else []))
+    batch.print_ending(*([args.report] if args.report else []))
     return Exit.PARTIAL_FAILURE if any(failures) else Exit.SUCCESS
 
 

@@ -7,16 +7,17 @@ from typing import Any
 import pandas as pd
 
 from hydroqr._cli.console import Exit, printable
-from hydroqr._cli.inputs import LOAD_BELOW_BYTES, Records, as_bad_input
+from hydroqr._cli.reading import records_named_in
 from hydroqr._core.messages import counted, duration_text
 from hydroqr._io.curves.assembly import FORMATS_KEY
 from hydroqr._io.summary import describe
+from hydroqr._service.records import LOAD_BELOW_BYTES, as_bad_input
 
 _NOT_KNOWN = "not known"
 
 
 def run(args: argparse.Namespace) -> Exit:
-    records = Records.named_in(args)
+    records = records_named_in(args)
     # Only what is read into memory tells what was dropped from it.
     is_small = all(path.is_file() and path.stat().st_size < LOAD_BELOW_BYTES for path in records.paths())
     ds = records.open(chunks=None if is_small else {})

@@ -5,8 +5,8 @@ import argparse
 from hydroqr._cli import summary
 from hydroqr._cli.batch import open_batch
 from hydroqr._cli.console import Exit
-from hydroqr._cli.formats import NETCDF
 from hydroqr._cli.terms import fit_arguments
+from hydroqr._service.result_files import NETCDF
 
 
 def run(args: argparse.Namespace) -> int:

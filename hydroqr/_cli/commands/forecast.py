@@ -1,28 +1,34 @@
 """``hydroqr forecast``."""
 
 import argparse
-import re
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from hydroqr._cli import summary
-from hydroqr._cli.batch import Batch, one_reader, open_batch
-from hydroqr._cli.console import Exit
-from hydroqr._cli.forecast_files import WithForecasts, flag, with_forecasts
-from hydroqr._cli.formats import CSV, NETCDF
-from hydroqr._cli.inputs import read_model, response_of
+from hydroqr._cli.batch import one_reader, open_batch
+from hydroqr._cli.console import Exit, flag
 from hydroqr._cli.terms import MODEL_OPTIONS, fit_arguments
-from hydroqr._cli.warning.levels import WarningLevels
-from hydroqr._cli.warning.products import Products, now_on_the_clock_of, open_destinations
 from hydroqr._core.messages import counted
 from hydroqr._engine.execution.work import OK
+from hydroqr._engine.forecasts import fews
 from hydroqr._engine.forecasts.ensemble import MOST_MEMBERS, forecast_with_ensemble
-from hydroqr._engine.forecasts.forecast import CUT, PARTIAL, STALE
-from hydroqr._engine.forecasts.outlook import outlook
+from hydroqr._engine.forecasts.forecast import STALE
+from hydroqr._engine.warning.briefing import Briefing
+from hydroqr._engine.warning.levels import WarningLevels
 from hydroqr._io.cf.writing import on_local_clock
-from hydroqr._io.curves.assembly import UNNAMED_KEY
-from hydroqr._methods.spec import Spec
+from hydroqr._service import products, result_files
+from hydroqr._service.products import now_on_the_clock_of
+from hydroqr._service.records import read_model
+from hydroqr._service.result_files import CSV, NETCDF
+
+_PRODUCTS = {
+    "ensemble": (NETCDF, CSV),
+    "bulletin": products.PAGE_SUFFIXES,
+    "plot": products.PICTURE_SUFFIXES,
+    "fews": fews.SUFFIXES,
+}
 
 
 def run(args: argparse.Namespace) -> int:
@@ -34,11 +40,13 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError(f"--members can be {MOST_MEMBERS:,} at most. A few hundred are enough for a warning.")
     table = WarningLevels.read(args.warning_levels) if args.warning_levels else None
     also_read = [path for path in (args.model, args.warning_levels) if path]
-    with open_batch(args, "forecast.nc", [NETCDF, CSV], also_read) as batch, open_destinations(batch) as destinations:
-        model, data = _saved_model_and_data(batch) if args.model else (None, batch.open())
+    with open_batch(args, "forecast.nc", [NETCDF, CSV], also_read) as batch, batch.other_outputs(_PRODUCTS) as outputs:
+        model = read_model(args.model) if args.model else None
+        if model is not None and set(model["status"].dims) - {"gauge", "lead_day", "quantile"}:
+            raise ValueError(f"{args.model} has dimensions other than gauges. Select from them, or use it in Python.")
+        data = batch.open(model)
         ds, arguments = data.ds, fit_arguments(data, args) if model is None else {}
-        units = ds[arguments["y"]].attrs.get("units") if model is None else model.attrs.get("response_units")
-        levels = table.of(summary.names_of(ds), units) if table else None
+        levels = table.of(ds, arguments["y"] if model is None else model) if table else None
         screen, ensemble = False if args.no_screen else "auto", None
         with batch.computing():
             model = ds.pflqr.fit(**arguments) if model is None else model
@@ -51,67 +59,19 @@ def run(args: argparse.Namespace) -> int:
         overdue = _overdue(forecast, args.max_age) if args.max_age else {}
         forecast = _marked_stale(forecast, overdue)
         ensemble = None if ensemble is None else _marked_stale(ensemble, overdue)
-        batch.write(forecast)
+        briefing = Briefing(forecast, ds, ensemble, levels, model)
+        writers = {
+            "ensemble": partial(result_files.write, ensemble),
+            "bulletin": partial(products.bulletin_page, [briefing]),
+            "plot": partial(products.picture, briefing),
+            "fews": partial(fews.to_fews, forecast, ensemble=ensemble),
+        }
+        batch.write(forecast, {output: writers[option] for option, output in outputs.items()})
         with one_reader():
-            present = set(summary.names_of(forecast))
-            absent = (
-                [name for name in summary.names_of(model) if name not in present] if "gauge" in model.coords else []
-            )
-            found = outlook(forecast, ensemble, levels)
-            products = Products(args, ds, _spec_of(model), forecast, ensemble, levels, found, absent)
-            products.write(destinations)
-            incomplete = _print_summary(products, batch.checkpoints.failures)
-    batch.print_ending(*(destination.path for destination in destinations.values()))
-    lacking = incomplete or overdue or (args.max_age and absent) or any(batch.checkpoints.failures)
+            incomplete = summary.print_briefing(briefing, batch.checkpoints.failures)
+    batch.print_ending(*(output.path for output in outputs.values()))
+    lacking = incomplete or overdue or (args.max_age and briefing.absent) or any(batch.checkpoints.failures)
     return Exit.PARTIAL_FAILURE if lacking else Exit.SUCCESS
-
-
-def _spec_of(model: xr.Dataset) -> Spec:
-    return Spec.from_json(model.attrs["hydroqr_spec"])
-
-
-def _saved_model_and_data(batch: Batch) -> tuple[xr.Dataset, WithForecasts]:
-    model = read_model(batch.args.model)
-    if set(model["status"].dims) - {"gauge", "lead_day", "quantile"}:
-        raise ValueError(f"{batch.args.model} has dimensions other than gauges. Select from them, or use it in Python.")
-    ds = batch.records.open_for(model)
-    response, unnamed = model.attrs["response"], ds.encoding.get(UNNAMED_KEY, ())
-    if batch.args.variable:
-        ds = ds.assign({response: ds[response_of(ds, batch.args.variable)]})
-    elif response not in ds:
-        raise ValueError(f"The model forecasts {response!r}, which the data lacks. Name its match with --variable.")
-    if "gauge" in model.coords and model["gauge"].size == ds["gauge"].size == 1:
-        fitted, given = summary.names_of(model)[0], summary.names_of(ds)[0]
-        if fitted != given:
-            remedy = (
-                f"The file states no id. If it is of the model's gauge, add: --read gauge={fitted}"
-                if given in unnamed
-                else f"Give the readings of {fitted!r}, or fit a model to {given!r}."
-            )
-            raise ValueError(f"The model is of the gauge {fitted!r} and the data of {given!r}. {remedy}")
-    return model, with_forecasts(ds, batch.args, batch.records.options, _spec_of(model))
-
-
-def _print_summary(products: Products, failures: list[str]) -> bool:
-    """Returns whether any forecast lacks hours."""
-    forecast, absent = on_local_clock(products.forecast), products.absent
-    remarks = summary.remarks(forecast, failures)
-    stale = {}
-    for name, text in remarks.items():
-        if text.startswith(STALE):
-            stale[name], _, remarks[name] = text.removeprefix(f"{STALE}: ").partition("; ")
-    incomplete = {name: text for name, text in remarks.items() if re.search(f"(^|; )({CUT}|{PARTIAL}): ", text)}
-    advice = {name: text for name, text in remarks.items() if text and name not in incomplete}
-
-    summary.print_outcome("Forecast", forecast, failures)
-    members = None if products.ensemble is None else products.ensemble.sizes["member"]
-    summary.print_peaks(products.outlook, forecast["quantile"].values, members)
-    summary.print_chances(products.outlook, members)
-    summary.print_named("Forecast with a warning", advice)
-    summary.print_named("Incomplete", incomplete)
-    summary.print_named("Stale", stale | dict.fromkeys(absent, "in the model, but not in the data"))
-    summary.print_named("Failed", summary.failed_gauges(forecast, failures))
-    return bool(incomplete)
 
 
 def _overdue(forecast: xr.Dataset, max_age: float) -> dict[str, str]:

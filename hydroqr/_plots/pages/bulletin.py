@@ -9,8 +9,8 @@ import xarray as xr
 
 from hydroqr._core.messages import counted
 from hydroqr._engine.execution.work import OK
-from hydroqr._engine.forecasts.outlook import LIKELY, PEAK_RANGE, POSSIBLE, chance_text
 from hydroqr._engine.forecasts.quantile_forecast import Forecast, stated_clock
+from hydroqr._engine.warning.outlook import LIKELY, PEAK_RANGE, POSSIBLE, chance_text
 from hydroqr._plots import canvas
 from hydroqr._plots.pages import page
 from hydroqr._plots.pages.bulletin_gauges import OLD_HOURS, Gauge, Style, WarningLevel, gauges_of

@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from hydroqr._core.types import Floats
-from hydroqr._engine.forecasts.outlook import WARNING_LEVEL
 from hydroqr._engine.forecasts.quantile_forecast import GAUGE, Forecast
 from hydroqr._engine.inputs.options import middle_of
+from hydroqr._engine.warning.outlook import WARNING_LEVEL
 from hydroqr._plots import canvas
 from hydroqr._plots.pages import page
 from hydroqr._plots.pages.rain import Rainfall, RainSources

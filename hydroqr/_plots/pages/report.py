@@ -10,12 +10,12 @@ import xarray as xr
 
 from hydroqr._core.messages import counted
 from hydroqr._engine.execution.work import OK
-from hydroqr._engine.forecasts.outlook import WARNING_LEVEL
 from hydroqr._engine.forecasts.quantile_forecast import LEAD_DAY, Forecast
 from hydroqr._engine.verification.events import CALM_HOURS, TOLERANCE_HOURS, score_events
 from hydroqr._engine.verification.issues import LEAD_HOUR, Lineup, issue_dims, leads
 from hydroqr._engine.verification.reference import FEWEST_EARLIER_DAYS
 from hydroqr._engine.verification.score import HIGH_FLOW, score
+from hydroqr._engine.warning.outlook import WARNING_LEVEL
 from hydroqr._plots import canvas
 from hydroqr._plots.pages import page, report_charts, svg
 

@@ -7,9 +7,9 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
-from hydroqr._cli import inputs
-from hydroqr._cli.warning.levels import WarningLevels
 from hydroqr._engine.execution import checkpoints
+from hydroqr._engine.warning.levels import WarningLevels
+from hydroqr._service import records
 
 FORECAST = "forecast gauges.nc --method persistence"
 
@@ -18,7 +18,7 @@ FORECAST = "forecast gauges.nc --method persistence"
 def test_one_command_writes_the_bulletin_the_picture_and_the_file_for_fews(run, basin, save, monkeypatch, streamed):
     basin["discharge"][0, -5:] = np.nan
     save(basin)
-    for module, name in ((inputs, "LOAD_BELOW_BYTES"), (checkpoints, "CHUNK_BYTES")) if streamed else ():
+    for module, name in ((records, "LOAD_BELOW_BYTES"), (checkpoints, "CHUNK_BYTES")) if streamed else ():
         monkeypatch.setattr(module, name, 1)
     Path("levels.csv").write_text("gauge,alert,flood,units\nsynthetic_upper,9e9,,L/s\nsynthetic_lower,1,9e9,L/s\n")
     outcome = run(f"{FORECAST} --warning-levels levels.csv --bulletin page.html --plot fan.png --fews fews.xml")
@@ -62,8 +62,9 @@ def test_levels_take_the_unit_of_their_cell_or_row_or_else_the_forecasts(tmp_pat
     (tmp_path / "levels.csv").write_text(
         "\ufeffAlert;Gauge;Flood;Units\n1000;'007;2 m3/s;L/s\n\n3;b\n1;lost\n", "utf-8"
     )
+    ds = xr.Dataset({"discharge": ("gauge", [1, 1, 1], {"units": "m3 s-1"})}, {"gauge": ["b", "007", "c"]})
     with pytest.warns(UserWarning, match="not in the data: 'lost'"):
-        levels = WarningLevels.read(tmp_path / "levels.csv").of(["b", "007", "c"], "m3 s-1")
+        levels = WarningLevels.read(tmp_path / "levels.csv").of(ds, "discharge")
     assert_allclose(levels, [[3, np.nan], [1, 2], [np.nan, np.nan]])
     assert levels.warning_level.values.tolist() == ["Alert", "Flood"]
 

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hydroqr
-from hydroqr._cli import formats
+from hydroqr._service import result_files
 
 CLOCKS = st.sampled_from(["+00:00", "+10:00", "-03:30", "+05:45", "-08:00"])
 STEPS = st.sampled_from(["15min", "1h", "3h", "12h", "1D"])
@@ -79,7 +79,7 @@ def test_forecasts(clock, step, form, seed):
     last = flow.index[-1].tz_convert(None)
     with TemporaryDirectory() as folder:
         if form == "csv":
-            formats.write(forecast, path := Path(folder, "saved.csv"))
+            result_files.write(forecast, path := Path(folder, "saved.csv"))
             rows = pd.read_csv(path)
             times = pd.DatetimeIndex(rows["time"]).tz_localize(rows["clock"][0]).tz_convert(None)
             values = rows["q0.5"].to_numpy()

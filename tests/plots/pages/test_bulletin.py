@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from hydroqr._engine.forecasts.outlook import outlook
+from hydroqr._engine.warning.outlook import outlook_of
 from hydroqr._plots.pages.bulletin import write_bulletin
 from hydroqr._plots.pages.rain import RainSources
 
@@ -46,7 +46,7 @@ def morning(tmp_path, issued, record_of):
             record, forecast, ensemble = (one.chunk(gauge=2) for one in (record, forecast, ensemble))
         now = np.datetime64("2020-01-11") + np.timedelta64(hours_later, "h")
         rain = RainSources.of(record.rain, record.outlook if outlook_known else None, delay_hours=6)
-        found, path = outlook(forecast, ensemble, levels), tmp_path / "bulletin.html"
+        found, path = outlook_of(forecast, ensemble, levels), tmp_path / "bulletin.html"
         write_bulletin(
             forecast, found, record, path, now=now, members=10 if members else None, rain=rain, absent=["<lost>"]
         )
@@ -128,7 +128,7 @@ def test_a_peak_is_announced_only_for_a_river_that_rises(tmp_path, issued, recor
     wavering = np.random.default_rng(0).normal(size=(1, 400, 24)).cumsum(axis=2)
     values = 100 + np.linspace(0, change, 24) + wavering
     forecast = issued(np.quantile(values, LEVELS, axis=1).swapaxes(0, 1), record, 240, LEVELS)
-    found = outlook(forecast, issued(values, record, 240), None)
+    found = outlook_of(forecast, issued(values, record, 240), None)
     write_bulletin(forecast, found, record, path, now=np.datetime64("2020-01-11"), members=400)
     page = read_page(path)
     assert found.peak.item() > 100 and "(90% range " in page.words

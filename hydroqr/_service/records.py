@@ -1,7 +1,6 @@
-"""Open the records and the model that a command names."""
+"""Open the records and the model of a run."""
 
-import argparse
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,14 +9,14 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-import yaml
 
-from hydroqr._cli.console import READ_OPTIONS
 from hydroqr._core.messages import listing
 from hydroqr._engine.execution.graph import LAZY
 from hydroqr._engine.models.opening import open_model
+from hydroqr._engine.warning.briefing import names_of
 from hydroqr._io import files
 from hydroqr._io.catalog import entries as catalog
+from hydroqr._io.curves.assembly import UNNAMED_KEY
 from hydroqr._io.opening import open_gauges
 from hydroqr._io.quantities import DISCHARGE, STAGE, kind_of
 from hydroqr._units.spelling import field_unit
@@ -31,15 +30,9 @@ LOAD_BELOW_BYTES = 128 * 2**20
 class Records:
     """Files, or an entry of a catalog."""
 
-    names: list[str]
+    names: Sequence[str]
     catalog_path: Path | None
     options: dict[str, Any]
-
-    @classmethod
-    def named_in(cls, args: argparse.Namespace) -> "Records":
-        if args.catalog and len(args.files) > 1:
-            raise ValueError(f"With --catalog, name one entry, not {listing(args.files)}.")
-        return cls(args.files, args.catalog, catalog.typed(dict(map(_read_option, args.read))))
 
     @cached_property
     def _is_entry(self) -> bool:
@@ -67,8 +60,18 @@ class Records:
                 return loaded_if_small(catalog.open_entry(self.names[0], self.catalog_path, **options))
             return loaded_if_small(open_gauges(self.names, **options))
 
-    def open_for(self, model: xr.Dataset) -> xr.Dataset:
-        """The records on the model's step, day start and clock."""
+    def open_for(self, model: xr.Dataset, variable: str | None = None) -> xr.Dataset:
+        """The records as the model needs them. ``variable`` names the readings, if the model calls them otherwise."""
+        ds = self._on_the_clock_of(model)
+        _refuse_another_gauge(model, ds)
+        response = model.attrs["response"]
+        if variable:
+            return ds.assign({response: ds[response_of(ds, variable)]})
+        if response not in ds:
+            raise ValueError(f"The model forecasts {response!r}, which the data lacks. Name its match with variable=.")
+        return ds
+
+    def _on_the_clock_of(self, model: xr.Dataset) -> xr.Dataset:
         hours = model[model.attrs["hour_dim"]].values.astype(float)
         step = 24 / len(hours)
         grid = {"step": step, "day_start": hours[0]} if np.allclose(np.diff(hours), step) else {}
@@ -77,6 +80,19 @@ class Records:
         if clocks[0] != clocks[1] and all(clock.startswith("UTC") for clock in clocks):
             return self.open(**grid, clock=clocks[0])
         return ds
+
+
+def _refuse_another_gauge(model: xr.Dataset, ds: xr.Dataset) -> None:
+    if "gauge" not in model.coords or not model["gauge"].size == ds["gauge"].size == 1:
+        return
+    (fitted,), (given,) = names_of(model), names_of(ds)
+    if fitted != given:
+        remedy = (
+            f"The file states no id. If it is of the model's gauge, pass gauge={fitted!r}."
+            if given in ds.encoding.get(UNNAMED_KEY, ())
+            else f"Give the readings of {fitted!r}, or fit a model to {given!r}."
+        )
+        raise ValueError(f"The model is of the gauge {fitted!r} and the data of {given!r}. {remedy}")
 
 
 def read_model(path: Path) -> xr.Dataset:
@@ -105,7 +121,7 @@ def response_of(ds: xr.Dataset, wanted: str | None) -> str:
     curves = [str(name) for name, values in ds.data_vars.items() if "hour" in values.dims]
     if wanted is not None:
         if wanted not in curves:
-            raise ValueError(f"The data has no variable {wanted!r}. Give --variable one of {listing(curves, 20)}.")
+            raise ValueError(f"The data has no variable {wanted!r}. Give variable= one of {listing(curves, 20)}.")
         return wanted
     for kind in (DISCHARGE, STAGE):
         alike = [name for name in curves if kind_of(name, ds[name].attrs.get("units")) == kind]
@@ -113,7 +129,7 @@ def response_of(ds: xr.Dataset, wanted: str | None) -> str:
             curves = [kind] if kind in curves else alike
             break
     if len(curves) != 1:
-        raise ValueError(f"The data holds {listing(curves, 20)}. Choose what to forecast with --variable.")
+        raise ValueError(f"The data holds {listing(curves, 20)}. Choose what to forecast with variable=.")
     return curves[0]
 
 
@@ -146,17 +162,3 @@ def as_bad_input() -> Iterator[None]:
 
 def loaded_if_small(ds: xr.Dataset) -> xr.Dataset:
     return ds.load(scheduler="synchronous") if ds.nbytes < LOAD_BELOW_BYTES else ds
-
-
-def _read_option(text: str) -> tuple[str, Any]:
-    name, equals, value = text.partition("=")
-    name = name.strip().replace("-", "_")
-    if not equals or name not in READ_OPTIONS:
-        raise ValueError(f"--read takes OPTION=VALUE, not {text!r}. The options are: {', '.join(READ_OPTIONS)}.")
-    if not value.startswith(("[", "{")):
-        return name, value
-    try:
-        # As in a catalog, everything stays text: an id keeps its leading zeros.
-        return name, yaml.load(value, yaml.BaseLoader)
-    except yaml.YAMLError:
-        raise ValueError(f"--read {text} is neither a list such as [a, b] nor a mapping such as {{a: b}}.") from None

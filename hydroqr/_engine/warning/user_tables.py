@@ -4,18 +4,17 @@ import csv
 import io
 from pathlib import Path
 
-from hydroqr._cli.inputs import as_bad_input
-
 
 def read_rows(path: Path, subject: str, advice: str) -> list[list[str]]:
     """A header and one row or more, parted by whichever of comma, semicolon and tab the header uses."""
     if not path.is_file():
         raise ValueError(f"There is no file {path}. {advice}")
     try:
-        with as_bad_input():
-            text = path.read_text(encoding="utf-8-sig")
+        text = path.read_text(encoding="utf-8-sig")
         delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count)
         rows = [[cell.strip() for cell in row] for row in csv.reader(io.StringIO(text), delimiter=delimiter)]
+    except OSError as error:
+        raise ValueError(str(error)) from None
     except (UnicodeDecodeError, csv.Error):
         rows = []
     if len(rows := [row for row in rows if any(row)]) < 2:

@@ -2,13 +2,16 @@
 
 import os
 import shutil
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Self
 
 import locket
 
-from hydroqr._cli.console import RunError
+
+class RunError(Exception):
+    """The input may be sound, but the disk or the cluster let the run down."""
 
 
 class Destination:
@@ -46,21 +49,33 @@ class Destination:
             shutil.rmtree(self.folder, ignore_errors=True)
 
     def write(self, writer: Callable[[Path], object]) -> None:
-        """Have ``writer`` fill a new file, and put that in place once it is safely on the disk."""
+        write_together({self: writer})
+
+    @contextmanager
+    def drafted(self, writer: Callable[[Path], object]) -> Iterator[None]:
+        """Have ``writer`` fill a new file, which takes the place of the old one if the block ends well."""
         draft = self.folder / f"draft{self.path.suffix.lower()}"
         try:
+            with self._on_the_disk():
+                draft.unlink(missing_ok=True)
+                writer(draft)
+                with draft.open("rb+") as file:
+                    os.fsync(file.fileno())
+                if self._target.exists():
+                    shutil.copymode(self._target, draft)
+            yield
+            with self._on_the_disk():
+                os.replace(draft, self._target)
+        finally:
             draft.unlink(missing_ok=True)
-            writer(draft)
-            with draft.open("rb+") as file:
-                os.fsync(file.fileno())
-            if self._target.exists():
-                shutil.copymode(self._target, draft)
-            os.replace(draft, self._target)
+
+    @contextmanager
+    def _on_the_disk(self) -> Iterator[None]:
+        try:
+            yield
         # The NetCDF library reports a full disk as a RuntimeError.
         except (OSError, RuntimeError) as error:
             raise RunError(self._cannot_write(error)) from None
-        finally:
-            draft.unlink(missing_ok=True)
 
     def _refuse_inputs(self, inputs: Iterable[Path]) -> None:
         folders = [folder for folder in self._target.parents if folder.exists()]
@@ -78,3 +93,10 @@ class Destination:
             f"Could not write {self.path} ({getattr(error, 'strerror', None) or error}). "
             "Any earlier file there is as it was. Check the disk's free space and your permissions, and run again."
         )
+
+
+def write_together(writers: Mapping[Destination, Callable[[Path], object]]) -> None:
+    """No file is replaced until all are safely on the disk, so a run that fails leaves one run's outputs."""
+    with ExitStack() as drafts:
+        for destination, writer in writers.items():
+            drafts.enter_context(destination.drafted(writer))

@@ -1,14 +1,16 @@
 """Read each gauge's warning levels from a table."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from hydroqr._cli.user_tables import read_rows
 from hydroqr._core.messages import listing, warn
-from hydroqr._engine.forecasts.outlook import WARNING_LEVEL
+from hydroqr._engine.warning.briefing import names_of
+from hydroqr._engine.warning.outlook import WARNING_LEVEL
+from hydroqr._engine.warning.user_tables import read_rows
 from hydroqr._units.conversion import magnitude_in
 
 _ADVICE = "Give a UTF-8 CSV file with a header such as gauge,alert,flood,units and a row for each gauge."
@@ -16,7 +18,7 @@ _ADVICE = "Give a UTF-8 CSV file with a header such as gauge,alert,flood,units a
 
 @dataclass(frozen=True)
 class WarningLevels:
-    path: Path
+    source: str
     names: list[str]
     amounts: dict[str, list[str]]
     """By gauge, as text with any unit; empty where the gauge lacks that warning level."""
@@ -37,18 +39,32 @@ class WarningLevels:
             if gauge in amounts:
                 raise ValueError(f"{path} has two rows for the gauge {gauge!r}. Keep one.")
             amounts[gauge] = [_with_units(cells[kinds[place]], units) for place in columns]
-        return cls(path, [header[place] for place in columns], amounts)
+        return cls(str(path), [header[place] for place in columns], amounts)
 
-    def of(self, gauges: list[str], units: str | None) -> xr.DataArray:
-        """Over these gauges and in these units, with NaN where a gauge lacks a warning level."""
+    @classmethod
+    def from_mapping(cls, levels: Mapping[str, Mapping[str, object]], source: str) -> "WarningLevels":
+        names = list(dict.fromkeys(name for own in levels.values() for name in own))
+        return cls(source, names, {gauge: [str(own.get(name, "")) for name in names] for gauge, own in levels.items()})
+
+    def of(self, observed: xr.Dataset, like: xr.Dataset | str) -> xr.DataArray:
+        """Over the data's gauges, with NaN where one lacks a warning level.
+
+        ``like`` is the model, its forecast or the name of the variable to forecast, and settles the units.
+        """
+        gauges = names_of(observed)
+        if isinstance(like, str):
+            units = observed[like].attrs.get("units")
+        else:
+            response = like.attrs["response"]
+            units = like[response].attrs.get("units") if response in like else like.attrs.get("response_units")
         unknown = sorted(self.amounts.keys() - set(gauges))
         if len(unknown) == len(self.amounts):
             raise ValueError(
-                f"{self.path} names none of the gauges {listing(gauges)}, but {listing(unknown)}. "
+                f"{self.source} names none of the gauges {listing(gauges)}, but {listing(unknown)}. "
                 "Use the ids of the data, with any leading zeros."
             )
         if unknown:
-            warn(f"{self.path} names gauges that are not in the data: {listing(unknown)}.")
+            warn(f"{self.source} names gauges that are not in the data: {listing(unknown)}.")
         values = np.full((len(gauges), len(self.names)), np.nan)
         for row, gauge in enumerate(gauges):
             for column, text in enumerate(self.amounts.get(gauge, [])):
@@ -56,9 +72,11 @@ class WarningLevels:
                     values[row, column] = magnitude_in(text, units) if text else np.nan
                 except ValueError as error:
                     raise ValueError(
-                        f"{self.path}, warning level {self.names[column]!r} of {gauge!r}: {error}"
+                        f"{self.source}, warning level {self.names[column]!r} of {gauge!r}: {error}"
                     ) from None
-        return xr.DataArray(values, {"gauge": gauges, WARNING_LEVEL: self.names})
+        return xr.DataArray(
+            values, {"gauge": gauges, WARNING_LEVEL: self.names}, attrs={"units": units} if units else {}
+        )
 
 
 def _with_units(cell: str, units: str) -> str:

@@ -1,15 +1,14 @@
-"""Find the forecasts of rain, temperature and flow that a command names: among the variables, or in other files."""
+"""Find the forecasts of rain, temperature and flow of a run: among the variables, or in other files."""
 
-import argparse
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import xarray as xr
 
-from hydroqr._cli.inputs import TEMPERATURE, as_bad_input, kind_in, loaded_if_small
 from hydroqr._core.messages import listing
 from hydroqr._engine.inputs.archives import is_archive
+from hydroqr._engine.models.weather_inputs import WeatherInputs, weather_inputs
 from hydroqr._io import files
 from hydroqr._io.archives.archive import ARCHIVE_DIMS
 from hydroqr._io.curves.assembly import assemble
@@ -18,11 +17,11 @@ from hydroqr._io.opening import open_gauges
 from hydroqr._io.options import ReadOptions
 from hydroqr._io.quantities import DISCHARGE, RAIN, STAGE
 from hydroqr._io.time.clocks import find_zone
-from hydroqr._methods.spec import Spec
+from hydroqr._service.records import TEMPERATURE, as_bad_input, kind_in, loaded_if_small
 
 FORECAST_OPTIONS = ("rain_forecast", "temperature_forecast", "simulation_forecast")
 _SHARED_READ_OPTIONS = ("timezone", "missing", "repeats", "leads", "date_order", "decimal", "encoding")
-"""The other options of ``--read`` name the columns, units or grid of the readings."""
+"""The other options of `open_gauges` name the columns, units or grid of the readings."""
 _KINDS = {
     "rain_forecast": (RAIN,),
     "temperature_forecast": (TEMPERATURE,),
@@ -36,60 +35,44 @@ class WithForecasts(NamedTuple):
     """The variable that holds each of the `FORECAST_OPTIONS` in use."""
 
 
-def flag(option: str) -> str:
-    return f"--{option.replace('_', '-')}"
-
-
-def forecast_paths(args: argparse.Namespace) -> list[Path]:
-    """Every file that these options may read. Whether a word names a variable is not known until the data is open."""
-    words = (word for option in FORECAST_OPTIONS for word in getattr(args, option) or [])
-    return [path for word in words for path in _matches(word)]
+def forecast_paths(given: Mapping[str, Sequence[str]]) -> list[Path]:
+    """Every file that may be read. Whether a word names a variable is not known until the data is open."""
+    return [path for words in given.values() for word in words for path in _matches(word)]
 
 
 def with_forecasts(
-    ds: xr.Dataset, args: argparse.Namespace, read_options: Mapping[str, Any], saved: Spec | None = None
+    ds: xr.Dataset, given: Mapping[str, Sequence[str]], read_options: Mapping[str, Any], model: xr.Dataset | None = None
 ) -> WithForecasts:
-    """The data with each forecast among its variables, under the name that a saved model knows it by."""
-    given = {option: words for option in FORECAST_OPTIONS if (words := getattr(args, option))}
+    """The data with each forecast among its variables, under the name that a model knows it by.
+
+    ``given`` holds, for each of the `FORECAST_OPTIONS` in use, a variable's name or the files of its issues.
+    """
     variables = {option: words[0] for option, words in given.items() if len(words) == 1 and words[0] in ds.data_vars}
     names = {option: variables.get(option, option) for option in given}
-    if saved is not None:
-        names = _names_for(saved, given, variables, ds)
+    if model is not None:
+        names = _names_for(weather_inputs(model), given, variables, ds)
     ds = ds.assign({names[option]: ds[name] for option, name in variables.items()})
     archives = {
         names[option]: _archive_in(words, option, ds, read_options)
         for option, words in given.items()
         if option not in variables
     }
-    return WithForecasts(_joined(ds, archives) if archives else ds, names)
-
-
-def forecasts_of(spec: Spec) -> dict[str, str]:
-    """The variable that a model reads for each of the `FORECAST_OPTIONS`."""
-    roles = {source.name: source.role for source in spec.terms}
-    options = {
-        ("forecast", "rain"): "rain_forecast",
-        ("temperature forecast", "rain"): "temperature_forecast",
-        ("forecast", "simulation"): "simulation_forecast",
-        ("simulation", None): "simulation_forecast",
-    }
-    ahead = [source for source in spec.terms if source.lag == 0]
-    return {options[key]: s.variable for s in ahead if (key := (s.role, roles.get(s.of or ""))) in options}
+    return WithForecasts(join_archives(ds, archives) if archives else ds, names)
 
 
 def _names_for(
-    saved: Spec, given: Mapping[str, list[str]], variables: Mapping[str, str], ds: xr.Dataset
+    inputs: WeatherInputs, given: Mapping[str, Sequence[str]], variables: Mapping[str, str], ds: xr.Dataset
 ) -> dict[str, str]:
-    names, observed = forecasts_of(saved), {source.variable for source in saved.terms if source.lag}
+    names = {option: name for option in FORECAST_OPTIONS if (name := getattr(inputs, option))}
     for option in given:
-        what, remedy = option.replace("_", " "), f"Fit it again with {flag(option)}; a single issue will do."
+        what, remedy = option.replace("_", " "), f"Fit it again with {option}=; a single issue will do."
         if option not in names:
             raise ValueError(f"The model was fitted without a {what}, so it cannot use one. {remedy}")
-        if names[option] in observed and variables.get(option) != names[option]:
+        if names[option] in inputs.observed and variables.get(option) != names[option]:
             raise ValueError(f"The model reads its {what} from the later hours of {names[option]!r} itself. {remedy}")
     for option, name in names.items():
         if option not in given and name not in ds.data_vars:
-            raise ValueError(f"The model reads {name!r}, which the data lacks. Give today's run with {flag(option)}.")
+            raise ValueError(f"The model reads {name!r}, which the data lacks. Give today's run with {option}=.")
     return names
 
 
@@ -100,17 +83,17 @@ def _matches(word: str) -> list[Path]:
         return []
 
 
-def _archive_in(words: list[str], option: str, ds: xr.Dataset, read_options: Mapping[str, Any]) -> xr.DataArray:
+def _archive_in(words: Sequence[str], option: str, ds: xr.Dataset, read_options: Mapping[str, Any]) -> xr.DataArray:
     if lacking := [word for word in words if not _matches(word)]:
         raise ValueError(
-            f"{flag(option)} names {lacking[0]!r}, which is neither a file nor one of the variables "
+            f"{option}= names {lacking[0]!r}, which is neither a file nor one of the variables "
             f"{listing(ds.data_vars, 20)}."
         )
     with as_bad_input():
         shared = {name: value for name, value in read_options.items() if name in _SHARED_READ_OPTIONS}
         opened = open_gauges(words, chunks={}, **shared)
-    where = f"{flag(option)} {words[0]}{' ...' * (len(words) > 1)}"
-    otherwise = f"list the files with the readings, and give {flag(option)} the name of the variable"
+    where = f"{option}={words[0]}{' ...' * (len(words) > 1)}"
+    otherwise = f"list the files with the readings, and give {option}= the name of the variable"
     archives = {str(name): kind_in(values) for name, values in opened.data_vars.items() if is_archive(values)}
     if not archives:
         raise ValueError(
@@ -126,15 +109,15 @@ def _archive_in(words: list[str], option: str, ds: xr.Dataset, read_options: Map
     return opened[fitting[0]].assign_attrs(source=where)
 
 
-def _joined(ds: xr.Dataset, archives: Mapping[str, xr.DataArray]) -> xr.Dataset:
+def join_archives(ds: xr.Dataset, archives: Mapping[str, xr.DataArray]) -> xr.Dataset:
     """All archives of a Dataset share their issues and leads, and follow the gauges and clock of its readings."""
     ds = ds.drop_vars(list(archives), errors="ignore")
     if not any(map(is_archive, ds.data_vars.values())):
         ds = ds.drop_dims(ARCHIVE_DIMS, errors="ignore")
     sources = {"the readings": ds[[name for name, values in ds.data_vars.items() if {"hour", "lead"} & {*values.dims}]]}
     for name, values in archives.items():
-        clock = values["issue_time"].attrs["clock"]
-        sources[f"{values.attrs['source']} ({name})"] = values.to_dataset(name=name).assign_attrs(clock=clock)
+        clock, source = values["issue_time"].attrs["clock"], values.attrs.get("source", "the forecasts")
+        sources[f"{source} ({name})"] = values.to_dataset(name=name).assign_attrs(clock=clock)
     options = ReadOptions(chunks={}, clock=find_zone(ds.attrs.get("clock", "")))
     with as_bad_input():
         joined = assemble([read_dataset(each, source, "gauge", options) for source, each in sources.items()], options)

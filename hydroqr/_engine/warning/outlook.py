@@ -15,7 +15,7 @@ POSSIBLE, LIKELY = 0.1, 0.5
 """The chances of passing a warning level from which a gauge is named, and from which it is marked red."""
 
 
-def outlook(forecast: xr.Dataset, ensemble: xr.Dataset | None, warning_levels: xr.DataArray | None) -> xr.Dataset:
+def outlook_of(forecast: xr.Dataset, ensemble: xr.Dataset | None, warning_levels: xr.DataArray | None) -> xr.Dataset:
     """Computed, over gauges, with times on the data's clock.
 
     With an ensemble, ``peak`` and ``peak_time`` are the members' medians, ``peak_low`` and ``peak_high`` their

@@ -1,1 +1,0 @@
-"""The morning job: warning levels in, and a bulletin, a picture or a file for FEWS out."""
