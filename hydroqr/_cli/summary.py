@@ -1,6 +1,5 @@
 """The lines with which a command ends."""
 
-import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -9,16 +8,20 @@ import xarray as xr
 
 from hydroqr._cli.console import printable, with_flags
 from hydroqr._core.messages import counted
+from hydroqr._core.remarks import OK, Flag
 from hydroqr._core.types import Floats
-from hydroqr._engine.execution.work import OK
-from hydroqr._engine.forecasts.forecast import CUT, PARTIAL, STALE
 from hydroqr._engine.inputs.options import middle_of
 from hydroqr._engine.models.text_tables import aligned_lines
 from hydroqr._engine.warning.briefing import Briefing, names_of
 from hydroqr._engine.warning.outlook import PEAK_RANGE, POSSIBLE, WARNING_LEVEL, chance_text, highest_chance
-from hydroqr._io.cf.writing import on_local_clock
 
 MAX_TABLE_ROWS = 12
+_HEADINGS = {
+    "Failed": Flag.FAILED,
+    "Stale": Flag.STALE,
+    "Incomplete": Flag.CUT | Flag.PARTIAL,
+    "Forecast with a warning": ~Flag(0),
+}
 
 
 def print_outcome(verb: str, result: xr.Dataset, failures: Sequence[str]) -> None:
@@ -57,24 +60,20 @@ def remarks(result: xr.Dataset, failures: Sequence[str]) -> dict[str, str]:
     return {name: str(own[own != OK][0]) for name, own, failed in pairs if not failed and (own != OK).any()}
 
 
-def print_briefing(briefing: Briefing, failures: Sequence[str]) -> bool:
-    """Returns whether any forecast lacks hours."""
-    forecast, texts = on_local_clock(briefing.forecast), remarks(briefing.forecast, failures)
-    stale = {}
-    for name, text in texts.items():
-        if text.startswith(STALE):
-            stale[name], _, texts[name] = text.removeprefix(f"{STALE}: ").partition("; ")
-    incomplete = {name: text for name, text in texts.items() if re.search(f"(^|; )({CUT}|{PARTIAL}): ", text)}
-    advice = {name: text for name, text in texts.items() if text and name not in incomplete}
+def print_briefing(briefing: Briefing) -> None:
+    """The peaks and chances, and each gauge that has a remark under the heading of its gravest one."""
+    named: dict[str, dict[str, str]] = {heading: {} for heading in _HEADINGS}
+    for name, status, flags in zip(briefing.gauges, briefing.statuses, briefing.flags, strict=True):
+        if flags:
+            heading = next(heading for heading, kinds in _HEADINGS.items() if flags & kinds)
+            named[heading][name] = status.removeprefix(f"{heading.lower()}: ")
+    named["Stale"] |= dict.fromkeys(briefing.absent, "in the model, but not in the data")
 
-    print_outcome("Forecast", forecast, failures)
-    print_peaks(briefing.outlook, forecast["quantile"].values, briefing.members)
+    print_outcome("Forecast", briefing.forecast, [named["Failed"].get(name, "") for name in briefing.gauges])
+    print_peaks(briefing.outlook, briefing.forecast["quantile"].values, briefing.members)
     print_chances(briefing.outlook, briefing.members)
-    print_named("Forecast with a warning", advice)
-    print_named("Incomplete", incomplete)
-    print_named("Stale", stale | dict.fromkeys(briefing.absent, "in the model, but not in the data"))
-    print_named("Failed", failed_gauges(forecast, failures))
-    return bool(incomplete)
+    for heading in reversed(_HEADINGS):
+        print_named(heading, named[heading])
 
 
 def print_peaks(outlook: xr.Dataset, taus: Floats, members: int | None = None) -> None:

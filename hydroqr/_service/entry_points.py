@@ -67,7 +67,9 @@ def open_inputs(
         "simulation_forecast": simulation_forecast,
     }
     given = {option: _words(source) for option, source in ahead.items() if source is not None}
-    return with_forecasts(records.open() if model is None else records.open_for(model, variable), given, options, model).ds
+    return with_forecasts(
+        records.open() if model is None else records.open_for(model, variable), given, options, model
+    ).ds
 
 
 def outlook(
@@ -136,7 +138,9 @@ def open_warning_levels(source: Levels, observed: xr.Dataset, like: xr.Dataset |
     >>> levels.sel(warning_level="alert").values.round(3).tolist()
     [12.0, nan, nan]
     """
-    table = WarningLevels.from_mapping(source, "the mapping") if isinstance(source, Mapping) else WarningLevels.read(source)
+    table = (
+        WarningLevels.from_mapping(source, "the mapping") if isinstance(source, Mapping) else WarningLevels.read(source)
+    )
     return table.of(observed, like)
 
 

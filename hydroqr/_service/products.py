@@ -2,16 +2,15 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from datetime import datetime
 
 import numpy as np
 import xarray as xr
 
 from hydroqr._core.messages import warn
+from hydroqr._engine.forecasts.deadline import now_on
 from hydroqr._engine.warning.briefing import Briefing
 from hydroqr._engine.warning.outlook import highest_chance
 from hydroqr._io.quantities import RAIN
-from hydroqr._io.time.clocks import find_zone
 from hydroqr._service.records import observed_name
 
 PAGE_SUFFIXES = (".html", ".htm")
@@ -41,7 +40,7 @@ def bulletin_page(
         briefing.outlook,
         record,
         path,
-        now=now_on_the_clock_of(briefing.forecast) if now is None else now,
+        now=now_on(briefing.forecast.attrs.get("clock", "")) if now is None else now,
         members=briefing.members,
         rain=RainSources.of(fell, record.get(inputs.rain_forecast), inputs.rain_delay),
         absent=briefing.absent,
@@ -73,8 +72,3 @@ def picture(briefing: Briefing, path: FilePath) -> None:
         figure.savefig(path, dpi=120)
     finally:
         plt.close(figure)
-
-
-def now_on_the_clock_of(forecast: xr.Dataset) -> np.datetime64:
-    """Data that states no clock is taken to be on this machine's."""
-    return np.datetime64(datetime.now(find_zone(forecast.attrs.get("clock", ""))).replace(tzinfo=None))

@@ -27,7 +27,6 @@ from hydroqr._terms.record import Record
 from hydroqr._terms.windows import gap_steps, steps_since_reading
 
 LAST_READING = "last_reading"
-STALE, CUT, PARTIAL = "stale", "cut", "partial"
 
 
 class Members(NamedTuple):

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -24,7 +25,8 @@ class WarningLevels:
     """By gauge, as text with any unit; empty where the gauge lacks that warning level."""
 
     @classmethod
-    def read(cls, path: Path) -> "WarningLevels":
+    def read(cls, source: Any) -> "WarningLevels":
+        path = Path(source)
         header, *rows = read_rows(path, "warning levels", _ADVICE)
         kinds = [name.lower() for name in header]
         columns = [place for place, kind in enumerate(kinds) if kind not in ("gauge", "unit", "units")]
