@@ -11,11 +11,11 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 from hydroqr._core.messages import counted
+from hydroqr._core.remarks import OK, Flag
 from hydroqr._core.types import Floats, Ints
-from hydroqr._engine.execution.work import OK
-from hydroqr._engine.forecasts.forecast import STALE
 from hydroqr._engine.forecasts.quantile_forecast import LEAD_DAY, Forecast
 from hydroqr._engine.models.text_tables import shorten
+from hydroqr._engine.warning.cautions import cautions, flags_in
 from hydroqr._plots import canvas
 from hydroqr._plots.canvas import Canvas, Selection
 from hydroqr._plots.timeline import Timeline, day_numbers, isolated
@@ -45,6 +45,7 @@ class _Panel:
     thresholds: Floats
     units: str
     status: str
+    flags: Flag
     members: Timeline | None = None
     """Drawn in place of the bands."""
 
@@ -99,8 +100,7 @@ def _sheet(
     for axes, panel in zip(sheet.axes, panels, strict=True):
         start, stop = _window(panel, days)
         cropped |= bool((panel.quantiles.known_times < start - panel.quantiles.step).any())
-        stale = "stale" if panel.status.startswith(STALE) else ""
-        canvas.title(axes, shorten(panel.name), stale)
+        canvas.title(axes, shorten(panel.name), *cautions(panel.flags & ~Flag.FAILED))
         legend |= _draw(axes, panel, start, stop, log)
     sheet.label(
         canvas.time_label(forecast.day_dim, panels[0].quantiles.dated, obj, observed),
@@ -180,6 +180,7 @@ def _panels(obj: xr.Dataset | xr.DataArray, forecast: Forecast, observed: Any, t
             np.empty(0) if limits is None else canvas.pick(limits, selection).values.ravel(),
             canvas.unit_text(forecast.units),
             _status(obj, selection),
+            flags_in(obj.isel(selection)),
         )
         for name, selection in facets
     ]
