@@ -92,7 +92,7 @@ class Accessor:
         trim
             The share of outlying days to leave out. "auto" is none, or 0.2 for ``method="paper"``.
         method
-            "pflqr", "paper", "pffr", "fpcr", "fplsr", "flqr", "fpqr" or "persistence".
+            "pflqr", "paper", "pffr", "fpcr", "fplsr", "flqr", "fpqr", "persistence" or "climatology".
         horizon
             Days ahead, from 1 to 15. Above 1, the model has a ``lead_day`` dimension.
         calibrate

@@ -32,8 +32,8 @@ def fit_arguments(data: WithForecasts, args: argparse.Namespace) -> dict[str, An
         drivers.append(Upstream(_network(args.upstream)))
     if not drivers:
         return {"y": y, **given}
-    if args.method == "persistence":
-        raise ValueError("--method persistence reads the last value alone. Leave out --rain and --upstream.")
+    if args.method in ("persistence", "climatology"):
+        raise ValueError(f"--method {args.method} reads the river alone. Leave out --rain and --upstream.")
     return {"y": y, "x": [History() if river else Lag(y), *drivers], **given}
 
 

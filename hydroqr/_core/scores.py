@@ -20,6 +20,19 @@ def mean(values: Floats, axis: int | tuple[int, ...] = _CURVES, *, keepdims: boo
     return _divide(values.sum(axis, where=present, keepdims=keepdims), present.sum(axis, keepdims=keepdims))
 
 
+def quantiles_of(values: Floats, taus: Floats, *, hazen: bool = False) -> Floats:
+    """(quantile, ...) of what is not NaN along the first axis, many times faster than `numpy.nanquantile`.
+
+    ``hazen`` is for members, which stand at the middles of equal shares of probability.
+    """
+    ordered, counts = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0)
+    last = np.maximum(counts - 1, 0)
+    places = np.multiply.outer(taus, counts) - 0.5 if hazen else np.multiply.outer(taus, last)
+    lower, share = np.divmod(np.clip(places, 0, last), 1)
+    below, above = (np.take_along_axis(ordered, np.minimum(lower.astype(int) + up, last), axis=0) for up in (0, 1))
+    return below + share * (above - below)
+
+
 def pinball(observed: Floats, predicted: Floats, tau: float | Floats) -> Floats:
     """The mean check loss, ``u (τ - 1[u < 0])`` with ``u = observed - predicted``.
 

@@ -4,17 +4,28 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hydroqr._core.scores import pinball
 from hydroqr._core.types import FitError, Floats, Ints
-from hydroqr._methods.bands import NONNEGATIVE, sign_of
+from hydroqr._methods.bands import NONNEGATIVE, floor_of, sign_of
 from hydroqr._methods.base import Field, Fitted, Method, Stage
 from hydroqr._methods.plain.linear import MIN_DAYS, require_days
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.record import Record
 from hydroqr._terms.windows import fill_holes, gap_steps, target_curves, windows
 
+GROWING_FROM_FORMAT = 3
+"""In models of earlier formats, the errors have one size at every flow."""
+POWERS = (0.0, 0.5, 1.0)
+LOW_FLOW = 0.01
+LEAST_SIZE = 0.05
+"""Of the errors at low flow, over those at the mean flow, where they grow in proportion."""
+
 
 class Persistence(Method):
-    """Errors are learned from the ends of days, and serve by lead time for a forecast issued at any hour."""
+    """Errors are learned from the ends of days, and serve by lead time for a forecast issued at any hour.
+
+    They grow with the last reading's height above low flow, to whichever of `POWERS` has the least pinball loss.
+    """
 
     any_hour = True
 
@@ -22,6 +33,7 @@ class Persistence(Method):
         super().__init__(spec, lead_day)
         if spec.terms:
             raise ValueError("method='persistence' reads the last value of the response alone. Leave x out.")
+        self.grows = spec.version >= GROWING_FROM_FORMAT
 
     @property
     def memory(self) -> int:
@@ -33,10 +45,17 @@ class Persistence(Method):
 
     def fields(self) -> dict[str, Field]:
         units = (self.spec.response.units,)
-        return {
+        fields = {
             "alpha": Field(("quantile", "hour"), "change from the last reading of the day before", units),
             "nonnegative": NONNEGATIVE,
-        } | super().fields()
+        }
+        if self.grows:
+            fields |= {
+                "power": Field((), "power of the last reading's height to which the change is in proportion", ("1",)),
+                "low_flow": Field((), "reading from which that height counts", units),
+                "mean_flow": Field((), "last reading at which the change is alpha itself", units),
+            }
+        return fields | super().fields()
 
     def prepare(self, record: Record, previous: Fitted | None) -> Record:
         return record
@@ -45,7 +64,7 @@ class Persistence(Method):
         return [Stage((), _no_job, self._from_errors)]
 
     def predict(self, fitted: Fitted, record: Record, origins: Ints) -> Floats:
-        return self._last_reading(record, origins)[:, None] + fitted["alpha"][:, None, :]
+        return _forecast(fitted, self._last_reading(record, origins))
 
     def _last_reading(self, record: Record, origins: Ints) -> Floats:
         longest = gap_steps(self.options.max_gap, record.points)
@@ -53,25 +72,59 @@ class Persistence(Method):
 
     def _from_errors(self, record: Record, _: list[None]) -> Fitted:
         origins = record.day_origins(self.lead_day)
-        errors = target_curves(record, origins, self.lead_day) - self._last_reading(record, origins)[:, None]
+        last = self._last_reading(record, origins)
+        errors = target_curves(record, origins, self.lead_day) - last[:, None]
         wanted = ~np.isnan(record.response).all(axis=1) & (record.counts > 0)
         usable = wanted & ~np.isnan(errors).all(axis=1)
         dropped = int(wanted.sum() - usable.sum())
         require_days(int(usable.sum()), dropped, MIN_DAYS)
-        errors = np.repeat(errors[usable], record.counts[usable], axis=0)
-        seen = ~np.isnan(errors).all(axis=0)
-        if seen.sum() < min(2, record.points):
+        last, errors = (np.repeat(values[usable], record.counts[usable], axis=0) for values in (last, errors))
+        if (~np.isnan(errors).all(axis=0)).sum() < min(2, record.points):
             raise FitError("under two hours of the day have readings. Open the record with a longer step")
-        by_hour = np.nanquantile(errors[:, seen], self.quantiles, axis=0)
-        return {
-            "alpha": np.array([np.interp(self.grid, self.grid[seen], curve) for curve in by_hour]),
-            **sign_of(record),
+        shared = sign_of(record) | {
             "converged": np.ones(len(self.quantiles), dtype=bool),
             "iterations": np.zeros(len(self.quantiles), dtype=int),
             "days_used": int(usable.sum()),
             "days_dropped": dropped,
         }
+        if not self.grows:
+            return shared | {"alpha": self._by_hour(errors)}
+
+        def fit_with(power: float) -> Fitted:
+            fitted = shared | {"power": power, "low_flow": np.quantile(last, LOW_FLOW), "mean_flow": last.mean()}
+            sizes = _sizes(fitted, last)
+            # Weighted by their sizes, the quantiles of the relative errors have the least loss in the river's units.
+            return fitted | {"alpha": self._by_hour(errors / sizes[:, None], sizes)}
+
+        def loss(fitted: Fitted) -> float:
+            forecast = np.maximum(_forecast(fitted, last), floor_of(fitted))
+            return float(pinball(last[:, None] + errors, forecast, self.quantiles[:, None, None]).sum())
+
+        return min(map(fit_with, POWERS), key=loss)
+
+    def _by_hour(self, errors: Floats, weights: Floats | None = None) -> Floats:
+        """(quantile, hour). An hour that never has a reading takes after those beside it."""
+        known = ~np.isnan(errors)
+        hours = np.flatnonzero(known.any(axis=0))
+        if weights is None:
+            found = np.nanquantile(errors[:, hours], self.quantiles, axis=0)
+        else:
+            columns = ((errors[known[:, hour], hour], weights[known[:, hour]]) for hour in hours)
+            found = np.transpose([np.quantile(e, self.quantiles, weights=w, method="inverted_cdf") for e, w in columns])
+        return np.array([np.interp(self.grid, self.grid[hours], curve) for curve in found])
+
+
+def _forecast(fitted: Fitted, last: Floats) -> Floats:
+    return last[:, None] + fitted["alpha"][:, None, :] * _sizes(fitted, last)[:, None]
+
+
+def _sizes(fitted: Fitted, last: Floats) -> Floats:
+    """The size of the errors after each last reading, over that after the mean flow."""
+    if "power" not in fitted or fitted["mean_flow"] <= fitted["low_flow"]:
+        return np.ones_like(last)
+    height = np.maximum(last - fitted["low_flow"], 0) / (fitted["mean_flow"] - fitted["low_flow"])
+    return (LEAST_SIZE + (1 - LEAST_SIZE) * height) ** fitted["power"]
 
 
 def _no_job(record: Record, job: None) -> None:
-    """Persistence has nothing to spread over workers."""
+    """There is nothing to spread over workers."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from hydroqr._methods.base import Method
 from hydroqr._methods.calibrated import Calibrated
+from hydroqr._methods.climatology import Climatology
 from hydroqr._methods.format1.forecaster import DayByDayForecaster
 from hydroqr._methods.persistence import Persistence
 from hydroqr._methods.plain.paper import Paper
@@ -24,6 +25,7 @@ METHODS: dict[MethodName, type[Method]] = {
     "flqr": Flqr,
     "fpqr": Fpqr,
     "persistence": Persistence,
+    "climatology": Climatology,
 }
 NEED_CURVES = ("pffr", "fpcr", "fplsr", "flqr", "fpqr")
 

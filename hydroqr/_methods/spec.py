@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 from hydroqr._terms.record import Source
 
 Auto = Literal["auto"]
-MethodName = Literal["pflqr", "paper", "pffr", "fpcr", "fplsr", "flqr", "fpqr", "persistence"]
+MethodName = Literal["pflqr", "paper", "pffr", "fpcr", "fplsr", "flqr", "fpqr", "persistence", "climatology"]
 Smoothing = Literal["logistic", "gaussian", "epanechnikov"]
 FORMAT_VERSION = 2
 

@@ -35,6 +35,7 @@ cases = {name: plain | {"method": name} for name in METHODS} | {
     "pflqr": plain | {"calibrate": True, "trim": 0.1},
     "paper": plain | {"method": "paper", "max_evaluations": 60},
     "persistence": {"method": "persistence"},
+    "climatology": {"method": "climatology"},
 }
 
 

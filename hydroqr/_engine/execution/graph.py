@@ -21,7 +21,7 @@ SPREAD_BELOW = 8
 """With fewer cases than this, each is spread over many tasks. With more, cases alone keep the workers busy."""
 BLOCKS_PER_SLOT = 16
 READ_BYTES = 32 * 2**20
-HOLD_THE_GIL = ("persistence", "paper")
+HOLD_THE_GIL = ("persistence", "climatology", "paper")
 THREADS_GAIN_FROM = 100_000
 """Values in a record. Below this, NumPy's calls are so short that threads lose more by waiting for the GIL."""
 

@@ -61,7 +61,7 @@ def resolve(
             sources += _guide_sources(ds, term, response, day_dim, looped)
         elif not isinstance(term, History):
             sources.append(_term_source(ds, term, response, day_dim, looped))
-    if not sources and not history and options.method != "persistence":
+    if not sources and not history and options.method not in ("persistence", "climatology"):
         raise ValueError("x holds no term. Omit it for the river forecaster, or name a variable.")
     return Spec(response, _with_distinct_names(sources), options, history, day_dim), links
 
@@ -99,7 +99,7 @@ def _require_a_size_that_fits(name: str, n_days: int, points: int) -> None:
 
 def _declared_terms(x: Term | Sequence[Term] | None, y: str, method: str) -> list[Term]:
     if x is None:
-        defaults: dict[str, list[Term]] = {"pflqr": [History()], "persistence": []}
+        defaults: dict[str, list[Term]] = {"pflqr": [History()], "persistence": [], "climatology": []}
         return defaults.get(method, [Lag(y)])
     terms = list(x) if isinstance(x, list | tuple) else [x]
     for term in terms:
