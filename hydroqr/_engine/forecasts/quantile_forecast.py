@@ -150,7 +150,7 @@ class Forecast:
                 f"The observations have {spread.pop()}s, as a forecast does. Pass the record that was observed."
             )
         observed = with_plain_hours(observed, self.hour_dim)
-        observed = self._same_gauges(self._same_units(observed, "observations"), "observations")
+        observed = self.matched(observed, "observations")
         if extra := set(observed.dims) - set(self.values.dims):
             raise ValueError(
                 f"The observations vary along {listing(extra)}, and the forecast does not. "
@@ -168,7 +168,7 @@ class Forecast:
                     f"The thresholds have a {self.spread_dim!r} dimension, as the forecast does. "
                     f"Rename it, as in .rename({self.spread_dim}='warning_level')."
                 )
-            return self._same_gauges(self._same_units(threshold, "thresholds"), "thresholds", shared=True)
+            return self.matched(threshold, "thresholds", shared=True)
         if not isinstance(getattr(threshold, "magnitude", threshold), Real | str):
             raise TypeError(
                 "A threshold is a number, text such as '500 cfs', a pint Quantity, or a DataArray over gauges, "
@@ -178,6 +178,10 @@ class Forecast:
         if not np.isfinite(value):
             raise ValueError(f"The threshold is {value}. Give a finite amount.")
         return xr.DataArray(value)
+
+    def matched(self, other: xr.DataArray, noun: str, *, shared: bool = False) -> xr.DataArray:
+        """In the forecast's units, and at its gauges. ``noun`` names it in errors."""
+        return self._same_gauges(self._same_units(other, noun), noun, shared=shared)
 
     def _same_units(self, other: xr.DataArray, noun: str) -> xr.DataArray:
         other = strip_quantity(other).astype(float)
