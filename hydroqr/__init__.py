@@ -3,6 +3,7 @@
 from hydroqr import _accessor  # noqa: F401  Registers .pflqr.
 from hydroqr._io.catalog.entries import open_sample
 from hydroqr._io.curves.series import to_series
+from hydroqr._io.grids.means import catchment_means
 from hydroqr._io.opening import open_gauges, to_curves
 from hydroqr._io.summary import describe
 from hydroqr._paper.simulate import simulate
@@ -17,6 +18,7 @@ __all__ = [
     "Rain",
     "Simulation",
     "Upstream",
+    "catchment_means",
     "describe",
     "open_gauges",
     "open_inputs",

@@ -12,7 +12,7 @@ from typing import Any
 
 from hydroqr._core.messages import listing, warn
 from hydroqr._io.file_limits import check_bytes, gunzip, zip_members
-from hydroqr._io.formats.netcdf import read_netcdf, read_zarr
+from hydroqr._io.formats.netcdf import is_netcdf_or_zarr, read_netcdf_or_zarr
 from hydroqr._io.formats.parquet import read_parquet
 from hydroqr._io.formats.registry import read_tables, read_text
 from hydroqr._io.formats.series import SourceFile
@@ -21,8 +21,6 @@ from hydroqr._io.formats.workbooks import OLD_SIGNATURE, read_workbook
 from hydroqr._io.options import ReadOptions
 from hydroqr._io.records import Contents
 from hydroqr._units.spelling import field_unit
-
-_ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
 
 
 def read_paths(paths: Any, options: ReadOptions) -> list[Contents]:
@@ -75,16 +73,14 @@ def _named(contents: Contents, gauge: str) -> Contents:
 
 
 def _read_file(path: Path, options: ReadOptions) -> list[Contents]:
+    if is_netcdf_or_zarr(path):
+        return [read_netcdf_or_zarr(path, options)]
     if path.is_dir():
-        if any((path / marker).exists() for marker in _ZARR_MARKERS):
-            return [read_zarr(path, options)]
         raise ValueError(f"{path} is a folder, and not a Zarr store. Pass its files as a glob, such as '{path}/*.csv'.")
     with path.open("rb") as file:
         signature = file.read(8)
     if not signature:
         raise ValueError(f"{path} is empty. Export or download it again.")
-    if signature.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
-        return [read_netcdf(path, signature, options)]
     if signature.startswith(b"PAR1"):
         return read_tables([read_parquet(path)], options)
     check_bytes(path.stat().st_size, str(path))

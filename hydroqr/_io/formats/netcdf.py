@@ -1,6 +1,8 @@
 """NetCDF files and Zarr stores."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +13,29 @@ from hydroqr._io.formats.datasets import read_dataset
 from hydroqr._io.options import ReadOptions
 from hydroqr._io.records import Contents
 
+_ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
 # Times are decoded later, one variable at a time: a lead time or a date in 9999 would stop xarray here.
 _UNDECODED: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
 
 
-def read_netcdf(path: Path, signature: bytes, options: ReadOptions) -> Contents:
-    """Read a NetCDF file of any version; `signature` is its first bytes."""
+def is_netcdf_or_zarr(path: Path) -> bool:
+    if path.is_dir():
+        return any((path / marker).exists() for marker in _ZARR_MARKERS)
+    return _signature(path).startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"))
+
+
+def read_netcdf_or_zarr(path: Path, options: ReadOptions) -> Contents:
+    with opened_dataset(path) as ds:
+        slices = None if path.is_dir() else read_nwm(ds, str(path), path.stem, options)
+        return slices or read_dataset(ds, str(path), path.stem, options)
+
+
+@contextmanager
+def opened_dataset(path: Path) -> Iterator[xr.Dataset]:
+    """A NetCDF file of any version, or a Zarr store, with its values unread and its times not decoded."""
+    if path.is_dir():
+        yield _open_zarr(path)
+        return
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*multiple fill values.*")
@@ -24,9 +43,9 @@ def read_netcdf(path: Path, signature: bytes, options: ReadOptions) -> Contents:
     except (OSError, RuntimeError) as error:
         raise _damaged(path, error) from None
     try:
-        if signature.startswith(b"CDF"):
+        if (signature := _signature(path)).startswith(b"CDF"):
             _check_length(path, ds, version=signature[3])
-        return read_nwm(ds, str(path), path.stem, options) or read_dataset(ds, str(path), path.stem, options)
+        yield ds
     except RuntimeError as error:
         raise _damaged(path, error) from None
     finally:
@@ -34,17 +53,20 @@ def read_netcdf(path: Path, signature: bytes, options: ReadOptions) -> Contents:
         ds.close()
 
 
-def read_zarr(path: Path, options: ReadOptions) -> Contents:
-    """Read a Zarr store."""
+def _open_zarr(path: Path) -> xr.Dataset:
     try:
         import zarr  # noqa: F401
     except ImportError:
         raise ImportError(f"{path} is a Zarr store. To read it, run: pip install 'hydroqr[zarr]'") from None
     try:
-        ds = xr.open_dataset(path, engine="zarr", consolidated=False, **_UNDECODED)
+        return xr.open_dataset(path, engine="zarr", consolidated=False, **_UNDECODED)
     except (OSError, KeyError, ValueError) as error:
         raise _damaged(path, error) from None
-    return read_dataset(ds, str(path), path.stem, options)
+
+
+def _signature(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(4)
 
 
 def _check_length(path: Path, ds: xr.Dataset, version: int) -> None:
