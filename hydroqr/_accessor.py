@@ -24,7 +24,7 @@ from hydroqr._engine.verification.events import WARN_AT
 from hydroqr._engine.verification.recovery import score_model
 from hydroqr._engine.verification.score import HIGH_FLOW, score
 from hydroqr._methods.spec import Auto, MethodName, Options, Smoothing
-from hydroqr._terms.declared import Term
+from hydroqr._terms.declared import TermLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,7 +52,7 @@ class Accessor:
     def fit(
         self,
         y: str | None = None,
-        x: Term | Sequence[Term] | None = None,
+        x: TermLike | Sequence[TermLike] | None = None,
         *,
         quantiles: ArrayLike = Options.quantiles,
         n_basis: Auto | int | Sequence[int] = "auto",
@@ -277,7 +277,7 @@ class Accessor:
     def backtest(
         self,
         y: str | None = None,
-        x: Term | Sequence[Term] | None = None,
+        x: TermLike | Sequence[TermLike] | None = None,
         *,
         start: Any = None,
         end: Any = None,

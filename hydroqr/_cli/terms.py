@@ -12,7 +12,7 @@ from hydroqr._io.quantities import RAIN
 from hydroqr._methods.spec import Options
 from hydroqr._service.forecast_files import FORECAST_OPTIONS, WithForecasts
 from hydroqr._service.records import TEMPERATURE, observed_name, response_of
-from hydroqr._terms.declared import History, Lag, Rain, Simulation, Term, Upstream
+from hydroqr._terms.declared import History, Lag, Rain, Simulation, TermLike, Upstream
 
 MODEL_OPTIONS = ("quantiles", "horizon", "method", "pool", "rain", "temperature", "simulation", "delay", "upstream")
 """Those that a saved model has fixed."""
@@ -37,7 +37,7 @@ def fit_arguments(data: WithForecasts, args: argparse.Namespace) -> dict[str, An
     return {"y": y, "x": [History() if river else Lag(y), *drivers], **given}
 
 
-def _guides(data: WithForecasts, y: str, args: argparse.Namespace) -> list[Term]:
+def _guides(data: WithForecasts, y: str, args: argparse.Namespace) -> list[TermLike]:
     ds = data.ds
     rain_ahead, temperature_ahead, run_ahead = map(data.names.get, FORECAST_OPTIONS)
     archives = [name for name in data.names.values() if is_archive(ds[name])]
@@ -47,7 +47,7 @@ def _guides(data: WithForecasts, y: str, args: argparse.Namespace) -> list[Term]
     def delay(*names: str | None) -> str | float:
         return args.delay if args.delay is not None and any(name in archives for name in names) else 0.0
 
-    guides: list[Term] = []
+    guides: list[TermLike] = []
     rain = observed_name(ds, args.rain or RAIN)
     temperature = observed_name(ds, args.temperature or TEMPERATURE) if args.temperature or temperature_ahead else None
     if rain_ahead or temperature:

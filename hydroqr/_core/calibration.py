@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import PchipInterpolator
 
+from hydroqr._core.recipes import Ingredient
 from hydroqr._core.types import Floats, Ints
 
 POOLED_SHARE = 1 / 12
@@ -15,12 +16,24 @@ ADAPTATION_RATE = 0.03
 """How far one miss moves a quantile, as a share of the outermost band's width."""
 ADAPTATION_LIMIT = 1.0
 _FORGETTING = 0.05
-STEERING_DAYS = 90
-"""How many of the latest forecasts steer one over a whole horizon."""
-STEERING_RATE = 0.1
-"""For the first day. A miss days ahead is repeated by the next few forecasts, and counts for less."""
-_STEERED_LEADS = 12
-_STEERING_DEGREE = 2
+
+
+class Steering(Ingredient, kind="steering"):
+    """How a forecast over a whole horizon is moved by the misses of those before it."""
+
+    days: int = 90
+    """How many of the latest forecasts count."""
+    rate: float = 0.1
+    """For the first day. A miss days ahead is repeated by the next few forecasts, and counts for less."""
+    limit: float = 1.0
+    """In widths of the outermost band."""
+    leads: int = 12
+    degree: int = 2
+    """Misses are counted at this many leads, and smoothed by a polynomial of this degree."""
+
+    def steps(self, steps: int) -> Ints:
+        """The steps of a horizon at which earlier forecasts are compared with the river."""
+        return np.unique(np.geomspace(1, steps, self.leads).round().astype(int)) - 1
 
 
 def block_folds(days: Ints, n_folds: int) -> Ints:
@@ -115,48 +128,43 @@ def adapt_online(forecast: Floats, observed: Floats, taus: Floats, floors: Float
     return adapted
 
 
-def steered_steps(steps: int) -> Ints:
-    """The steps of a horizon at which earlier forecasts are compared with the river."""
-    return np.unique(np.geomspace(1, steps, _STEERED_LEADS).round().astype(int)) - 1
-
-
 def adapt_horizon(
-    forecast: Floats, observed: Floats, taus: Floats, floors: Floats, *, points: int, skip: int = 0
+    forecast: Floats, observed: Floats, taus: Floats, floors: Floats, *, points: int, skip: int = 0, steering: Steering
 ) -> Floats:
     """Quantile tracking for forecasts of several days, issued a day apart.
 
-    The first ``skip`` only steer the rest, and are read at their `steered_steps` alone.
-    Each forecast is steered afresh by the `STEERING_DAYS` before it, so that it costs the same at any age of the model.
+    The first ``skip`` only steer the rest, and are read at their `Steering.steps` alone.
+    Each forecast is steered afresh by the `Steering.days` before it, so that it costs the same at any age of the model.
     The correction is a low polynomial in the logarithm of the lead, and leaves the median alone.
     """
     steps = forecast.shape[2]
-    leads = steered_steps(steps)
+    leads = steering.steps(steps)
     tau = taus[:, None, None]
     widths = forecast[-1] - forecast[0] if len(taus) > 1 else np.abs(observed - forecast[0]) * 4
     # Days ahead, a band reaches far above a low river, and steps of its width would throw the low quantiles about.
     widths = np.where(tau < 0.5, np.minimum(widths, forecast - floors[:, None]), widths)
-    earlier = ((0, 0), (STEERING_DAYS, 0), (0, 0))
+    earlier = ((0, 0), (steering.days, 0), (0, 0))
     errors = np.pad((observed - forecast)[..., leads], earlier, constant_values=np.nan)
     past_widths = np.pad(np.maximum(widths[..., leads], 0), earlier, constant_values=np.nan)
     # A tie, as on a dry river, is no miss on either side.
     ties = 1e-9 * (np.pad(np.abs(observed[None, :, leads]), earlier) + past_widths)
 
     # Day d of the result looks back over the padded days from d on. A lead counts once it is over.
-    over = np.arange(STEERING_DAYS, 0, -1)[:, None] * points > leads
-    roots = sliding_window_view(past_widths**0.25, STEERING_DAYS, axis=1)[:, skip:-1]
+    over = np.arange(steering.days, 0, -1)[:, None] * points > leads
+    roots = sliding_window_view(past_widths**0.25, steering.days, axis=1)[:, skip:-1]
     counted = ~np.isnan(roots) & over.T
     usual = (roots.sum(axis=-1, where=counted) / np.maximum(counted.sum(axis=-1), 1)) ** 4
 
-    rate = STEERING_RATE * (2 * tau - 1) ** 2 / np.maximum((leads + 1) / points, 1)
+    rate = steering.rate * (2 * tau - 1) ** 2 / np.maximum((leads + 1) / points, 1)
     steer = np.zeros(usual.shape)
-    for back in range(max(STEERING_DAYS - forecast.shape[1] + 1, 0), STEERING_DAYS):
+    for back in range(max(steering.days - forecast.shape[1] + 1, 0), steering.days):
         days = slice(skip + back, back + forecast.shape[1])
         error = errors[:, days] - steer * _steering_unit(past_widths[:, days], usual)
         steer += rate * over[back] * ((error > ties[:, days]) * tau + (error < -ties[:, days]) * (tau - 1))
 
-    powers = np.vander(np.log(np.arange(1, steps + 1)), min(_STEERING_DEGREE + 1, len(leads)))
+    powers = np.vander(np.log(np.arange(1, steps + 1)), min(steering.degree + 1, len(leads)))
     smooth = (powers @ np.linalg.pinv(powers[leads])).T
-    steer = np.clip(steer @ smooth, -ADAPTATION_LIMIT, ADAPTATION_LIMIT)
+    steer = np.clip(steer @ smooth, -steering.limit, steering.limit)
     unit = PchipInterpolator(leads, usual, axis=-1)(np.arange(steps)) if steps > 1 else usual
     if len(taus) > 1:
         unit = _steering_unit(widths[:, skip:], unit)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hydroqr._core.recipes import Ingredient
 from hydroqr._core.types import Bools, Floats, Ints
 
 REASONS = ("", "range", "spike", "rate of change", "stuck sensor")
@@ -20,8 +21,6 @@ SCALE_OF_MEDIAN = 0.1
 """Down to this share of the median flow, changes count as ratios."""
 TIDAL_SHARE = 0.05
 """A flow that is negative this often passes through zero at speed, so its changes count as differences."""
-RANGE_MARGIN = 4.0
-"""A later flood may be several times the record's largest, and a drought as many times drier."""
 RATE_MARGIN = 1.5
 """A change may be this many times the record's fastest."""
 FAULTS_PER_READING = 2e-4
@@ -34,19 +33,37 @@ RETURN_SHARE = 0.1
 """A spike comes back to within this share of its height; a flood recedes more slowly."""
 MOVING_SHARE = 0.1
 """A river that has just moved by this share of its limit may go on that way at any rate."""
-RISING_SHARE = 0.02
-"""A further rise by this share of the limit confirms that a jump was the start of a flood."""
-WET_HOURS, WET_MARGIN, DRY_MARGIN = 12.0, 1.5, 0.5
-"""Where the rain is known, a rise may be this many times its limit so soon after rain, and otherwise."""
-LONGEST_GAP_HOURS = 24.0
-"""A reading is not compared with one from longer ago."""
 FLAT_MARGIN, SHORTEST_STUCK_HOURS, LONGEST_STUCK_HOURS = 2.0, 12.0, 120.0
 """A stuck sensor repeats itself for twice as long as the river has, and for a time between these two."""
-FEWEST_STUCK_READINGS = 4
-MEMORY_HOURS, LONGEST_CHAIN = 14 * 24.0, 32
-"""How far back a verdict may look, and the most readings through which one verdict can sway another."""
 ROUND_OFF = 1e-9
 """A rounded reading that lies on a bound stays within it in any unit."""
+
+
+class Screening(Ingredient, kind="screening"):
+    """The rules by which a reading is held against a gauge's `Limits`."""
+
+    range_margin: float = 4.0
+    """A later flood may be several times the record's largest, and a drought as many times drier."""
+    moving_share: float = MOVING_SHARE
+    rate_margin: float = RATE_MARGIN
+    """A river on the move leaves its range by steps that grow by at most this factor."""
+    rising_share: float = 0.02
+    """A further rise by this share of the limit confirms that a jump was the start of a flood."""
+    wet_hours: float = 12.0
+    wet_margin: float = 1.5
+    dry_margin: float = 0.5
+    """Where the rain is known, a rise may be this many times its limit so soon after rain, and otherwise."""
+    longest_gap_hours: float = 24.0
+    """A reading is not compared with one from longer ago."""
+    longest_dead_hours: float = 120.0
+    """A sensor that stands still outside the range for longer is believed."""
+    fewest_stuck_readings: int = 4
+    memory_hours: float = 14 * 24.0
+    longest_chain: int = 32
+    """How far back a verdict may look, and the most readings through which one verdict can sway another."""
+
+
+USUAL_RULES = Screening()
 
 
 class Limits(NamedTuple):
@@ -98,21 +115,23 @@ def learn_limits(flow: Floats, step_hours: float) -> Limits:
     return Limits(scale, lowest, highest, float(rise), float(fall), median, max(low, high), high)
 
 
-def doubted(flow: Floats, limits: Limits, step_hours: float, rain: Floats | None = None) -> NDArray[np.int8]:
+def doubted(
+    flow: Floats, limits: Limits, step_hours: float, rain: Floats | None = None, rules: Screening = USUAL_RULES
+) -> NDArray[np.int8]:
     """Why each reading is doubted, as an index into `REASONS`; 0 where it is trusted or missing.
 
     A verdict rests on that reading and on those of the 14 days before it. Of a jump that lasts, at most the first two
     readings are doubted, unless it leaves the river's range and then stands still. `rain` is on the same steps, in
     any unit.
     """
-    codes, suspects = _verdicts(flow, limits, step_hours, rain)
+    codes, suspects = _verdicts(flow, limits, step_hours, rain, rules)
     # Among sparse readings a chain of faults can reach further back, so there each is judged on its own window.
-    firsts = np.maximum(suspects + 1 - max(int(MEMORY_HOURS / step_hours), 1), 0)
+    firsts = np.maximum(suspects + 1 - max(int(rules.memory_hours / step_hours), 1), 0)
     seen = np.append(0, np.cumsum(np.isfinite(flow)))
-    is_sparse = seen[suspects + 1] - seen[firsts] < np.maximum((suspects - firsts) / 2, LONGEST_CHAIN)
+    is_sparse = seen[suspects + 1] - seen[firsts] < np.maximum((suspects - firsts) / 2, rules.longest_chain)
     for first, last in zip(firsts[is_sparse], suspects[is_sparse], strict=True):
         window = slice(first, last + 1)
-        codes[last] = _verdicts(flow[window], limits, step_hours, None if rain is None else rain[window])[0][-1]
+        codes[last] = _verdicts(flow[window], limits, step_hours, None if rain is None else rain[window], rules)[0][-1]
     return codes
 
 
@@ -126,7 +145,9 @@ def spikes(flow: Floats, limits: Limits) -> Bools:
     return found
 
 
-def _verdicts(flow: Floats, limits: Limits, step_hours: float, rain: Floats | None) -> tuple[NDArray[np.int8], Ints]:
+def _verdicts(
+    flow: Floats, limits: Limits, step_hours: float, rain: Floats | None, rules: Screening
+) -> tuple[NDArray[np.int8], Ints]:
     """The codes, and the places whose code may hang on earlier verdicts."""
     codes = np.zeros(flow.size, np.int8)
     known = np.flatnonzero(np.isfinite(flow))
@@ -134,28 +155,28 @@ def _verdicts(flow: Floats, limits: Limits, step_hours: float, rain: Floats | No
         return codes, known
     values = flow[known]
     gaps = np.diff(known, prepend=known[0]).astype(float)
-    gaps[(gaps == 0) | (gaps > max(LONGEST_GAP_HOURS / step_hours, 1))] = np.nan
+    gaps[(gaps == 0) | (gaps > max(rules.longest_gap_hours / step_hours, 1))] = np.nan
     flat, firsts = _flat_runs(values, ~np.isnan(gaps))
     hours, value = (known[flat] - known[firsts]) * step_hours, values[flat]
     is_long = hours >= np.where(value > limits.median, limits.flat_hours_high, limits.flat_hours_low)
-    stuck = flat[is_long & (flat - firsts + 1 >= FEWEST_STUCK_READINGS) & _could_be_stuck(value, limits.lowest)]
+    stuck = flat[is_long & (flat - firsts + 1 >= rules.fewest_stuck_readings) & _could_be_stuck(value, limits.lowest)]
     # The river has moved on while its sensor stood still, so the first reading after that starts afresh.
     gaps[stuck[stuck + 1 < known.size] + 1] = np.nan
 
     rise = np.full(known.size, limits.rise)
     if rain is not None:
-        rise *= np.where(_after_rain(rain, step_hours)[known], WET_MARGIN, DRY_MARGIN)
+        rise *= np.where(_after_rain(rain, step_hours, rules)[known], rules.wet_margin, rules.dry_margin)
     verdicts = np.zeros(known.size, np.int8)
-    scaled, outside = np.arcsinh(values / limits.scale), _outside(values, limits)
+    scaled, outside = np.arcsinh(values / limits.scale), _outside(values, limits, rules)
     # Few readings are near a jump, and only those need a closer look.
     change = scaled - _before(scaled)
     suspects = (change > rise) | (change < -limits.fall) | outside
     near = np.flatnonzero(suspects | _before(suspects) | _within_reach(suspects))
     gaps[near[np.diff(near, prepend=-2) > 1]] = np.nan
     inside = (values[near] >= limits.lowest) & (values[near] <= limits.highest)
-    verdicts[near] = _jumps(scaled[near], gaps[near], rise[near], limits.fall, inside, outside[near])
+    verdicts[near] = _jumps(scaled[near], gaps[near], rise[near], limits.fall, inside, outside[near], rules)
 
-    dead = flat[(verdicts[firsts] == RANGE) & (hours <= LONGEST_STUCK_HOURS)]
+    dead = flat[(verdicts[firsts] == RANGE) & (hours <= rules.longest_dead_hours)]
     revived = dead[dead + 1 < known.size] + 1
     revived = revived[~outside[revived]]
     verdicts[revived] = verdicts[revived[revived + 1 < known.size] + 1] = TRUSTED
@@ -165,7 +186,9 @@ def _verdicts(flow: Floats, limits: Limits, step_hours: float, rain: Floats | No
     return codes, known[suspects | _before(suspects)]
 
 
-def _jumps(scaled: Floats, gaps: Floats, rise: Floats, fall: float, inside: Bools, outside: Bools) -> NDArray[np.int8]:
+def _jumps(
+    scaled: Floats, gaps: Floats, rise: Floats, fall: float, inside: Bools, outside: Bools, rules: Screening
+) -> NDArray[np.int8]:
     """`gaps` are the steps since the reading before, and NaN where that one is not to be compared.
 
     `inside` is within the record's own range, and `outside` far beyond it.
@@ -180,9 +203,9 @@ def _jumps(scaled: Floats, gaps: Floats, rise: Floats, fall: float, inside: Bool
     share, jump = compared(1, gaps)
     two_back, far_from_two = compared(2, gaps + _before(gaps))
     three_back, far_from_three = compared(3, gaps + _before(gaps) + _before(gaps, 2))
-    goes_on = (share * _before(share) > 0) & (np.abs(_before(share)) > MOVING_SHARE)
+    goes_on = (share * _before(share) > 0) & (np.abs(_before(share)) > rules.moving_share)
     # Even a river on the move leaves its range by degrees.
-    sudden = jump & ~(goes_on & (~outside | (np.abs(share) <= RATE_MARGIN * np.abs(_before(share)))))
+    sudden = jump & ~(goes_on & (~outside | (np.abs(share) <= rules.rate_margin * np.abs(_before(share)))))
 
     # A jump back to the last trusted reading is no fault. Each pass learns which jumps were themselves returns.
     first = sudden
@@ -190,7 +213,7 @@ def _jumps(scaled: Floats, gaps: Floats, rise: Floats, fall: float, inside: Bool
         back_after_one = _before(first) & ~far_from_two & ~np.isnan(two_back)
         back_after_two = _before(first, 2) & ~far_from_three & ~np.isnan(three_back)
         first = sudden & ~back_after_one & ~back_after_two
-    keeps_rising = (_before(share) > 0) & (share > RISING_SHARE)
+    keeps_rising = (_before(share) > 0) & (share > rules.rising_share)
     second = _before(first) & far_from_two & ~keeps_rising
     doubt = first | second
     doubt &= ~(_before(doubt) & _before(doubt, 2))
@@ -198,10 +221,10 @@ def _jumps(scaled: Floats, gaps: Floats, rise: Floats, fall: float, inside: Bool
     return np.where(doubt, np.where(outside, RANGE, np.where(rose, SPIKE, RATE)), TRUSTED).astype(np.int8)
 
 
-def _outside(values: Floats, limits: Limits) -> Bools:
+def _outside(values: Floats, limits: Limits, rules: Screening) -> Bools:
     lowest, highest = limits.lowest, limits.highest
-    floor = lowest / RANGE_MARGIN if lowest > 0 else RANGE_MARGIN * lowest - limits.scale
-    ceiling, slack = highest + RANGE_MARGIN * max(abs(highest), limits.scale), ROUND_OFF * limits.scale
+    floor = lowest / rules.range_margin if lowest > 0 else rules.range_margin * lowest - limits.scale
+    ceiling, slack = highest + rules.range_margin * max(abs(highest), limits.scale), ROUND_OFF * limits.scale
     return (values < floor - slack) | (values > ceiling + slack)
 
 
@@ -259,11 +282,11 @@ def _within_reach(suspects: Bools) -> Bools:
     return (_before(later) | _before(later, 2) | _before(later, 3))[::-1]
 
 
-def _after_rain(rain: Floats, step_hours: float) -> Bools:
+def _after_rain(rain: Floats, step_hours: float, rules: Screening) -> Bools:
     """Unknown rain may have fallen."""
     position = np.arange(rain.size)
     latest = np.maximum.accumulate(np.where(rain <= 0, -np.inf, position))
-    return position - latest <= max(WET_HOURS / step_hours, 1)
+    return position - latest <= max(rules.wet_hours / step_hours, 1)
 
 
 def _before(values: np.ndarray, back: int = 1) -> np.ndarray:

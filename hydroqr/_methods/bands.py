@@ -6,13 +6,12 @@ from typing import Self
 import numpy as np
 
 from hydroqr._core.calibration import (
-    STEERING_DAYS,
+    Steering,
     adapt_horizon,
     adapt_online,
     curve_widening,
     lead_shifts,
     mirrored,
-    steered_steps,
     widen,
 )
 from hydroqr._core.types import Floats, Ints
@@ -52,17 +51,18 @@ def issue_adapted(method: Method, fitted: Fitted, record: Record, origins: Ints)
     """
     points = record.points
     unseen = (max(int(fitted["trained_until"]) - record.first_day, 0) - (method.lead_day - 1)) * points
-    earlier = np.arange(origins[0] - points, unseen - 1, -points)[: STEERING_DAYS if method.whole_horizon else None]
+    steering = method.spec.recipe.get(Steering)
+    earlier = np.arange(origins[0] - points, unseen - 1, -points)[: steering.days if steering else None]
     every = np.concatenate([earlier[::-1], origins])
     new = every >= unseen
-    if method.whole_horizon and len(earlier):
+    if steering and len(earlier):
         latest = issue(method, fitted, record, origins)
-        forecast, steps = np.pad(latest, ((0, 0), (len(earlier), 0), (0, 0))), steered_steps(latest.shape[2])
+        forecast, steps = np.pad(latest, ((0, 0), (len(earlier), 0), (0, 0))), steering.steps(latest.shape[2])
         sparse = method.predict_steps(fitted, record, earlier[::-1], steps)
         forecast[:, : len(earlier), steps] = ordered(sparse, floor_of(fitted))
     else:
         forecast = issue(method, fitted, record, every)
-    if new.sum() > 1 or not method.whole_horizon:
+    if new.sum() > 1 or not steering:
         floors = np.full(new.sum(), floor_of(fitted))
         steered = steer(method, forecast[:, len(every) - len(floors) :], record, every[new], floors, skip=len(earlier))
         forecast[:, len(every) - steered.shape[1] :] = steered
@@ -72,8 +72,10 @@ def issue_adapted(method: Method, fitted: Fitted, record: Record, origins: Ints)
 def steer(method: Method, forecast: Floats, record: Record, origins: Ints, floors: Floats, skip: int = 0) -> Floats:
     """Forecasts a day apart, each moved by the misses of those before it. The first ``skip`` are left out."""
     observed = target_curves(record, origins, method.lead_day, method.n_days)
-    if method.whole_horizon:
-        return adapt_horizon(forecast, observed, method.quantiles, floors, points=record.points, skip=skip)
+    if steering := method.spec.recipe.get(Steering):
+        return adapt_horizon(
+            forecast, observed, method.quantiles, floors, points=record.points, skip=skip, steering=steering
+        )
     return adapt_online(forecast, observed, method.quantiles, floors, delay=method.lead_day)[:, skip:]
 
 

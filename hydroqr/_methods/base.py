@@ -52,7 +52,7 @@ class Method(ABC):
     @property
     def memory(self) -> int:
         """How many days before an origin `predict` reads."""
-        return max((term.lag for term in self.spec.terms), default=0)
+        return max((term.lag for term in self.spec.sources), default=0)
 
     @property
     def reads_response(self) -> bool:
@@ -107,7 +107,7 @@ class Method(ABC):
         """The variable for want of which the forecast from this origin ends first, if that can be told."""
         lacking = (
             term.variable
-            for term in self.spec.terms
+            for term in self.spec.sources
             if term.name in record.terms
             and np.isnan(term_curves(record, term, np.array([origin]), self.lead_day, self.options.max_gap)).any()
         )

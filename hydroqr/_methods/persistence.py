@@ -13,8 +13,6 @@ from hydroqr._methods.spec import Spec
 from hydroqr._terms.record import Record
 from hydroqr._terms.windows import fill_holes, gap_steps, target_curves, windows
 
-GROWING_FROM_FORMAT = 3
-"""In models of earlier formats, the errors have one size at every flow."""
 POWERS = (0.0, 0.5, 1.0)
 LOW_FLOW = 0.01
 LEAST_SIZE = 0.05
@@ -31,9 +29,8 @@ class Persistence(Method):
 
     def __init__(self, spec: Spec, lead_day: int = 1) -> None:
         super().__init__(spec, lead_day)
-        if spec.terms:
+        if spec.sources:
             raise ValueError("method='persistence' reads the last value of the response alone. Leave x out.")
-        self.grows = spec.version >= GROWING_FROM_FORMAT
 
     @property
     def memory(self) -> int:
@@ -45,17 +42,15 @@ class Persistence(Method):
 
     def fields(self) -> dict[str, Field]:
         units = (self.spec.response.units,)
-        fields = {
+        return {
             "alpha": Field(("quantile", "hour"), "change from the last reading of the day before", units),
             "nonnegative": NONNEGATIVE,
-        }
-        if self.grows:
-            fields |= {
-                "power": Field((), "power of the last reading's height to which the change is in proportion", ("1",)),
-                "low_flow": Field((), "reading from which that height counts", units),
-                "mean_flow": Field((), "last reading at which the change is alpha itself", units),
-            }
-        return fields | super().fields()
+            "power": Field(
+                (), "power of the last reading's height to which the change is in proportion", ("1",), before=0
+            ),
+            "low_flow": Field((), "reading from which that height counts", units, before=0),
+            "mean_flow": Field((), "last reading at which the change is alpha itself", units, before=1),
+        } | super().fields()
 
     def prepare(self, record: Record, previous: Fitted | None) -> Record:
         return record
@@ -87,8 +82,6 @@ class Persistence(Method):
             "days_used": int(usable.sum()),
             "days_dropped": dropped,
         }
-        if not self.grows:
-            return shared | {"alpha": self._by_hour(errors)}
 
         def fit_with(power: float) -> Fitted:
             fitted = shared | {"power": power, "low_flow": np.quantile(last, LOW_FLOW), "mean_flow": last.mean()}
@@ -102,15 +95,12 @@ class Persistence(Method):
 
         return min(map(fit_with, POWERS), key=loss)
 
-    def _by_hour(self, errors: Floats, weights: Floats | None = None) -> Floats:
+    def _by_hour(self, errors: Floats, weights: Floats) -> Floats:
         """(quantile, hour). An hour that never has a reading takes after those beside it."""
         known = ~np.isnan(errors)
         hours = np.flatnonzero(known.any(axis=0))
-        if weights is None:
-            found = np.nanquantile(errors[:, hours], self.quantiles, axis=0)
-        else:
-            columns = ((errors[known[:, hour], hour], weights[known[:, hour]]) for hour in hours)
-            found = np.transpose([np.quantile(e, self.quantiles, weights=w, method="inverted_cdf") for e, w in columns])
+        columns = ((errors[known[:, hour], hour], weights[known[:, hour]]) for hour in hours)
+        found = np.transpose([np.quantile(e, self.quantiles, weights=w, method="inverted_cdf") for e, w in columns])
         return np.array([np.interp(self.grid, self.grid[hours], curve) for curve in found])
 
 
@@ -120,7 +110,7 @@ def _forecast(fitted: Fitted, last: Floats) -> Floats:
 
 def _sizes(fitted: Fitted, last: Floats) -> Floats:
     """The size of the errors after each last reading, over that after the mean flow."""
-    if "power" not in fitted or fitted["mean_flow"] <= fitted["low_flow"]:
+    if fitted["mean_flow"] <= fitted["low_flow"]:
         return np.ones_like(last)
     height = np.maximum(last - fitted["low_flow"], 0) / (fitted["mean_flow"] - fitted["low_flow"])
     return (LEAST_SIZE + (1 - LEAST_SIZE) * height) ** fitted["power"]

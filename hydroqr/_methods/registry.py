@@ -42,7 +42,7 @@ def make_method(spec: Spec, lead_day: int = 1) -> Method:
     if name not in METHODS:
         raise ValueError(f"There is no method {name!r}. Choose from: {', '.join(map(repr, METHODS))}.")
     if spec.history and name == "pflqr":
-        return (Forecaster if spec.version > 1 else DayByDayForecaster)(spec, lead_day)
+        return (DayByDayForecaster if spec.day_by_day else Forecaster)(spec, lead_day)
     if spec.history:
         raise ValueError(f"History() needs method='pflqr'. With {name!r}, use Lag({spec.response.variable!r}).")
     if spec.response.points == 1 and name in NEED_CURVES:

@@ -1,15 +1,19 @@
 """Everything that defines a fit except the data. A model carries it as JSON."""
 
 import json
-from dataclasses import asdict, dataclass
-from typing import Any, Literal, Self
+from dataclasses import asdict, dataclass, field
+from typing import Literal, Self
 
+from hydroqr._core.recipes import Kind, Recipe, as_data, rebuilt
+from hydroqr._methods.earlier_specs import upgraded
+from hydroqr._terms.kinds.history import HistoryTerm
 from hydroqr._terms.record import Source
+from hydroqr._terms.term import Term
 
 Auto = Literal["auto"]
 MethodName = Literal["pflqr", "paper", "pffr", "fpcr", "fplsr", "flqr", "fpqr", "persistence", "climatology"]
 Smoothing = Literal["logistic", "gaussian", "epanechnikov"]
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -40,32 +44,41 @@ class Options:
 @dataclass(frozen=True)
 class Spec:
     response: Source
-    terms: tuple[Source, ...]
-    """Every term but the river's own history."""
+    terms: tuple[Term, ...]
+    """`HistoryTerm` comes first, if it is among them."""
     options: Options = Options()
-    history: bool = False
     day_dim: str = "day"
-    version: int = FORMAT_VERSION
-    """The format in which the model was fitted."""
+    recipe: Recipe = field(default_factory=Recipe)
+    """What the river forecaster is made of. Other methods have none."""
+    day_by_day: bool = False
+    """Whether the river forecaster is the first of its line, which had a regression for each lead day."""
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        """Every variable that the terms read."""
+        return tuple(source for term in self.terms for source in term.sources)
+
+    @property
+    def history(self) -> bool:
+        return bool(self.terms_of(HistoryTerm))
+
+    @property
+    def is_river(self) -> bool:
+        """Whether one fit, with guides, serves the whole horizon."""
+        return self.history and not self.day_by_day
+
+    def terms_of(self, kind: type[Kind]) -> list[Kind]:
+        return [term for term in self.terms if isinstance(term, kind)]
 
     def to_json(self) -> str:
-        return json.dumps(asdict(self))
+        parts = {"response": self.response, "terms": self.terms, "recipe": self.recipe.ingredients}
+        plain = {"options": asdict(self.options), "day_dim": self.day_dim, "day_by_day": self.day_by_day}
+        return json.dumps({"version": FORMAT_VERSION} | plain | {name: as_data(part) for name, part in parts.items()})
 
     @classmethod
     def from_json(cls, text: str) -> Self:
-        fields = json.loads(text)
-        return cls(
-            response=Source(**_frozen(fields["response"])),
-            terms=tuple(Source(**_frozen(term)) for term in fields["terms"]),
-            options=Options(**_frozen(fields["options"])),
-            history=fields["history"],
-            day_dim=fields["day_dim"],
-            version=fields.get("version", 1),
-        )
-
-
-def _frozen(value: Any) -> Any:
-    """Turn JSON's lists back into tuples."""
-    if isinstance(value, dict):
-        return {key: _frozen(item) for key, item in value.items()}
-    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+        """Of any format."""
+        saved = upgraded(json.loads(text))
+        options = Options(**{name: rebuilt(value) for name, value in saved["options"].items()})
+        response, terms, recipe = (rebuilt(saved[name]) for name in ("response", "terms", "recipe"))
+        return cls(response, terms, options, saved["day_dim"], Recipe(recipe), saved["day_by_day"])

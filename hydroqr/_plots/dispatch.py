@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 
 from hydroqr._core.messages import listing
 from hydroqr._engine.forecasts.quantile_forecast import Forecast, is_ensemble
-from hydroqr._engine.models.learned import is_river
 from hydroqr._engine.models.model_parts import term_names
 from hydroqr._engine.verification.issues import LEAD_HOUR
 from hydroqr._engine.verification.score import FLOW, HIGH_FLOW, lead_split, score
@@ -78,6 +77,6 @@ def _natural_kind(obj: xr.Dataset | xr.DataArray, subject: str, given: dict[str,
     if subject == "model" and isinstance(obj, xr.Dataset) and not term_names(obj):
         return "alpha"
     # A term, or axes that were laid out for the surfaces, ask for those.
-    if subject == "model" and not given and is_river(Spec.from_json(obj.attrs["hydroqr_spec"])):
+    if subject == "model" and not given and Spec.from_json(obj.attrs["hydroqr_spec"]).is_river:
         return "guides"
     return next(iter(_KINDS[subject]))

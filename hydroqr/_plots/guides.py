@@ -7,13 +7,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hydroqr._engine.models.learned import LEAD, NO_WEIGHT, Facts, guide_weights, is_river, river_facts, runoff_facts
+from hydroqr._engine.models.learned import LEAD, NO_WEIGHT, Facts, guide_weights, river_facts, runoff_facts
 from hydroqr._engine.models.model_parts import looped_dims
 from hydroqr._engine.models.opening import open_model
 from hydroqr._engine.models.text_tables import cell, shorten
 from hydroqr._plots import canvas
 from hydroqr._plots.canvas import Canvas
 from hydroqr._plots.model import why_empty
+from hydroqr._terms.kinds.rain import RainTerm
 
 _NAMED_GUIDES = 4
 _MOST_GAUGES = 12
@@ -23,8 +24,10 @@ _MOST_COLUMNS, _LINES = 4, 14
 
 def guides(model: xr.Dataset, *, ax: Any = None) -> Figure:
     opened = open_model(model)
-    if not is_river(opened.spec):
-        raise ValueError("Only the river forecaster of format 2 has guides. Draw this model with kind='beta'.")
+    if not opened.spec.is_river:
+        raise ValueError(
+            "Only the river forecaster has guides, and not that of format 1. Draw this model with kind='beta'."
+        )
     cases = canvas.facets(model, looped_dims(model))
     canvas.require_room(2 * len(cases))
     model, spec, panels = opened.dataset.compute(), opened.spec, []
@@ -35,7 +38,7 @@ def guides(model: xr.Dataset, *, ax: Any = None) -> Figure:
         if len(cases) > _MOST_GAUGES:
             weights = dict(list(weights.items())[:1])
         else:
-            own |= {f"runoff model of {t.name}": runoff_facts(gauge, t) for t in spec.terms if t.role == "rain"}
+            own |= {f"runoff model of {t.name}": runoff_facts(gauge, t.source) for t in spec.terms_of(RainTerm)}
         own |= {f"guides: {name.replace('_', ' ')}": curves for name, curves in weights.items()}
         panels += [(case if not place else "", gauge, *item) for place, item in enumerate(own.items())]
 

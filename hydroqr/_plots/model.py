@@ -16,7 +16,7 @@ from hydroqr._core.types import Floats
 from hydroqr._engine.execution.work import OK
 from hydroqr._engine.forecasts.quantile_forecast import long_name_of
 from hydroqr._engine.inputs.options import middle_of
-from hydroqr._engine.models.learned import LEAD, is_river, over_horizon
+from hydroqr._engine.models.learned import LEAD, over_horizon
 from hydroqr._engine.models.model_parts import looped_dims, term_names
 from hydroqr._engine.models.text_tables import shorten
 from hydroqr._methods.spec import Spec
@@ -93,7 +93,7 @@ def beta(model: xr.Dataset, *, term: str | None = None, ax: Any = None) -> Figur
 def _prepared(model: xr.Dataset) -> tuple[xr.Dataset, str]:
     """The model in memory, over the whole horizon if that is one fit, or else at one lead day, with words for which."""
     canvas.require_room(int(np.prod([model.sizes[dim] for dim in looped_dims(model)])))
-    if is_river(spec := Spec.from_json(model.attrs["hydroqr_spec"])):
+    if (spec := Spec.from_json(model.attrs["hydroqr_spec"])).is_river:
         hour_dim = model.attrs["hour_dim"]
         curves = {name: over_horizon(values, spec) for name, values in model.items() if hour_dim in values.dims}
         model = model.drop_dims(hour_dim).isel(lead_day=0, missing_dims="ignore").drop_vars("lead_day", errors="ignore")

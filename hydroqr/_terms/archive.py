@@ -1,17 +1,22 @@
 """Past forecasts as they were issued, and what they said of the steps after each origin."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from hydroqr._core.recipes import Ingredient
 from hydroqr._core.types import Floats, Ints
 
-ISSUES_READ = 3
-"""Where the latest issue has no value, as before its first lead, the ones before it are asked."""
-LONGEST_HOLE = 6.0
-"""In hours. Up to this long, a hole is bridged; a longer one ends the forecast."""
+
+class ArchiveReading(Ingredient, kind="archive reading"):
+    issues_read: int = 3
+    """Where the latest issue has no value, as before its first lead, the ones before it are asked."""
+    longest_hole: float = 6.0
+    """In hours. Up to this long, a hole is bridged; a longer one ends the forecast."""
+    fading_hours: float = 6.0
+    """Where an archive ends, its forecast gives way over about this time to the one without it, so no seam shows."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,7 @@ class Archive:
     edges: Floats
     """The hours from the issue at which the intervals start and end."""
     delay: float = 0.0
+    reading: ArchiveReading = field(default_factory=ArchiveReading)
 
     @cached_property
     def _held(self) -> Ints:
@@ -46,7 +52,7 @@ class Archive:
         """(member, origin, step) means from each start on, and how many steps they reach. The rest is NaN."""
         found = np.full((self.values.shape[2], len(starts), steps), np.nan)
         latest, lacking = self.latest(known_at), np.ones(found.shape[1:], dtype=bool)
-        for back in range(ISSUES_READ):
+        for back in range(self.reading.issues_read):
             rows = np.flatnonzero(latest >= back)
             issues = self._held[latest[rows] - back]
             edges = (starts[rows] - self.issued[issues])[:, None] + step * np.arange(steps + 1)
@@ -63,7 +69,7 @@ class Archive:
         place = np.arange(steps)
         before = np.maximum.accumulate(np.where(lacking, -1, place), axis=1)
         after = np.minimum.accumulate(np.where(lacking, steps, place)[:, ::-1], axis=1)[:, ::-1]
-        bridged = (after < steps) & ((after - before - 1) * step <= LONGEST_HOLE)
+        bridged = (after < steps) & ((after - before - 1) * step <= self.reading.longest_hole)
         reach = np.cumprod(bridged, axis=1).sum(axis=1)
         rows, holes = np.nonzero(lacking & bridged)
         found[:, rows, holes] = found[:, rows, after[rows, holes]]

@@ -2,14 +2,13 @@
 
 Changes are measured against the *variability*, the recent mean size of the hourly change. A flood then looks like a
 small rise of the same shape, and the bands widen and narrow with the river.
-
-Saved models name the features that this package defines. Within a format version they never change.
 """
 
 from functools import cached_property
 
 import numpy as np
 
+from hydroqr._core.recipes import Ingredient, Recipe
 from hydroqr._core.types import Bools, Floats, Ints
 from hydroqr._terms.record import Record
 from hydroqr._terms.scales import Scales, period_days, steps_in
@@ -20,12 +19,18 @@ MEMORY_PERIODS = 15
 WEEK = 7
 LEAST_SHARE_KNOWN = 0.25
 """Of the last day's readings."""
-VARIABILITY_WEIGHTS = {3: 0.4, 24: 0.4, 168: 0.2}
-"""From a span in hours to its weight. The week keeps a lull between two storms from closing the bands."""
-BASE_FLOW_DECLINE = 0.2
-"""The share of the master recession that goes on below the recent low."""
-GUIDE_ROOM = 0.3
-"""How far a guide may pass the highest flow known, as a share of the record's range on the working scale."""
+VARIABILITY_HOURS = (3, 24, 168)
+
+
+class Memory(Ingredient, kind="memory"):
+    """How the river's recent past is read."""
+
+    variability_weights: tuple[float, float, float] = (0.4, 0.4, 0.2)
+    """Of the `VARIABILITY_HOURS`. The week keeps a lull between two storms from closing the bands."""
+    base_flow_decline: float = 0.2
+    """The share of the master recession that goes on below the recent low."""
+    guide_room: float = 0.3
+    """How far a guide may pass the highest flow known, as a share of the record's range on the working scale."""
 
 
 def has_history(response: Floats, origins: Ints, longest_gap: int) -> Bools:
@@ -46,9 +51,12 @@ class Past:
     Arrays have a row for each origin. Hours are those of `steps_in`, which stretch for a coarse record.
     """
 
-    def __init__(self, record: Record, origins: Ints, scales: Scales, issued: Ints | None = None) -> None:
+    def __init__(
+        self, record: Record, origins: Ints, scales: Scales, recipe: Recipe, issued: Ints | None = None
+    ) -> None:
         """``issued`` is later than the origin where the latest readings are missing."""
-        self.record, self.origins, self.scales = record, origins, scales
+        self.record, self.origins, self.scales, self.recipe = record, origins, scales, recipe
+        self.memory = recipe[Memory]
         self.issued = origins if issued is None else issued
         self.period = record.points * period_days(record.points)
         self.hours_per_step = HOURS_PER_DAY / self.period
@@ -64,10 +72,10 @@ class Past:
         self.changes = np.diff(self.values[:, -WEEK * self.period - 1 :]) / self.hours_per_step
         """Per hour, oldest first."""
         sizes = np.abs(self.changes)
-        self.mean_change = {hours: sizes[:, -self.steps(hours) :].mean(axis=1) for hours in VARIABILITY_WEIGHTS}
+        self.mean_change = {hours: sizes[:, -self.steps(hours) :].mean(axis=1) for hours in VARIABILITY_HOURS}
         # A line through a long hole would pass for a quiet week.
         self.mean_change[168] /= np.maximum((~np.isnan(raw[:, -WEEK * self.period :])).mean(axis=1), 1 / WEEK)
-        recent = np.sum([weight * self.mean_change[hours] for hours, weight in VARIABILITY_WEIGHTS.items()], axis=0)
+        recent = np.array(self.memory.variability_weights) @ [self.mean_change[hours] for hours in VARIABILITY_HOURS]
         self.variability: Floats = scales.base_variability + recent
         self.steadiness = scales.base_variability / self.variability
         """1 for a river that has not moved for a week, and near 0 in a flood."""
@@ -75,6 +83,10 @@ class Past:
         """Above the mean, in units of two standard deviations."""
         self.wetness = (1 + np.tanh(2 * self.height)) / 2
         """From 0 to 1, as far as the flow shows it."""
+
+    def at(self, rows: Bools) -> "Past":
+        """The same, for some of its origins."""
+        return Past(self.record, self.origins[rows], self.scales, self.recipe, self.issued[rows])
 
     def steps(self, hours: float) -> int:
         return steps_in(hours, self.record.points)
@@ -95,7 +107,8 @@ class Past:
         """
         fall = self.scales.recession.change(self.last[:, None], leads.astype(float) * self.record.step_hours)
         above_base = self.last - self.lows.min(axis=1) + self.scales.base_variability
-        return BASE_FLOW_DECLINE * fall + (1 - BASE_FLOW_DECLINE) * squash(fall, above_base[:, None])
+        decline = self.memory.base_flow_decline
+        return decline * fall + (1 - decline) * squash(fall, above_base[:, None])
 
     @cached_property
     def season(self) -> tuple[Floats, Floats]:
@@ -113,7 +126,7 @@ class Past:
         scales = self.scales
         scaled, top = scales.transform.forward(flows), np.maximum(scales.highest, self.last)[:, None]
         excess = np.maximum(scaled - top, 0)
-        room = GUIDE_ROOM * scales.headroom * (top - scales.lowest + scales.spread)
+        room = self.memory.guide_room * scales.headroom * (top - scales.lowest + scales.spread)
         return scaled - excess + excess / (1 + excess / room)
 
     def raised(self, water: Floats, change: Floats | float = 0.0) -> Floats:

@@ -2,18 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 
+from hydroqr._core.recipes import Ingredient
 from hydroqr._core.types import Floats, Ints
 from hydroqr._terms.archive import Archive
 
-Role = Literal["driver", "rain", "simulation", "forecast", "temperature", "temperature forecast"]
 
-
-@dataclass(frozen=True)
-class Source:
+class Source(Ingredient, kind="source"):
     """A variable as a model reads it: the response, or one term."""
 
     name: str
@@ -29,9 +27,6 @@ class Source:
     gauge: str | None = None
     upstream: int | None = None
     """Which of each gauge's upstream gauges this is, counted from 0."""
-    role: Role = "driver"
-    of: str | None = None
-    """The `Rain` or `Simulation` that this is a part of."""
     archive: bool = False
     delay: float = 0.0
     """The hours from an archive's issue until it is published."""

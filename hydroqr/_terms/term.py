@@ -1,70 +1,91 @@
-"""What the river forecaster asks of each of its terms."""
+"""What a model asks of each of its terms."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
-import numpy as np
-
+from hydroqr._core.recipes import UNSAVED, Ingredient, Recipe
 from hydroqr._core.remarks import Remark
 from hydroqr._core.types import Floats, Ints
 from hydroqr._terms.past import Past
-from hydroqr._terms.record import Record
+from hydroqr._terms.record import Record, Source
 from hydroqr._terms.scales import Scales
 from hydroqr._terms.variables import Axis, Field
+from hydroqr._terms.windows import gap_steps
 
 Learned = Mapping[str, Any]
 """A gauge's model, or as much of it as is learned so far."""
+Facts = dict[str, float | str]
+"""From a name with its unit to a value, which is NaN or empty where the gauge has none."""
+
+
+class Inputs(Protocol):
+    """The user's data, in which a declared term looks up its variables. Each method checks what it finds."""
+
+    @property
+    def response(self) -> Source: ...
+
+    def curves(self, name: str, lag: int, gauge: str | None = None) -> Source:
+        """A variable over the days of the record."""
+
+    def ahead(self, name: str, delay: float) -> Source:
+        """A forecast: an archive, or a variable on the days predicted."""
+
+    def upstream(self, network: Mapping[str, Sequence[str]]) -> list[Source]:
+        """The response at each gauge's first upstream gauge, at its second, and so on."""
+
+
+class OwnForecast(Protocol):
+    """The median forecast of a gauge from its own past, which a term may need of another gauge."""
+
+    @property
+    def size(self) -> int:
+        """Of what `learn` returns."""
+
+    def learn(self, record: Record) -> Floats: ...
+
+    def median(self, learned: Floats, record: Record, origins: Ints, steps: int) -> Floats:
+        """(origin, step), NaN where the gauge has no recent reading."""
 
 
 @dataclass(frozen=True)
-class Block:
-    """Features whose effects a model shows together, as ``beta_<name>``."""
+class Setting:
+    """The model of which a term is a part."""
 
-    name: str
-    long_name: str
-    ridge: float
-    """The usual weight of the penalty that draws its effects to zero."""
-    dim: str | None
-    axis: Axis | None
-    basis: Floats
-    """(point of the axis, feature): a curve enters through a few weighted means."""
-    concurrent: bool = False
-    """Whether its features are guides, which change with the lead, and not numbers known at the issue."""
-    group: str | None = None
-    """Blocks of a group are shrunk together. By default it is the term."""
-
-    @classmethod
-    def named(
-        cls, name: str, what: str, ridge: float, dim: str, features: Mapping[str, str], **options: Any
-    ) -> "Block":
-        """``features`` maps each name to what it is for."""
-        axis = Axis(tuple(features), "feature", meanings=tuple(features.values()))
-        return cls(name, what, ridge, dim, axis, np.eye(len(features)), **options)
-
-    @property
-    def width(self) -> int:
-        return int(self.basis.shape[1])
+    recipe: Recipe
+    response: Source
+    knots: int
+    """Of the last day's curve."""
+    max_gap: float
+    own_forecast: OwnForecast | None = None
 
 
 @dataclass
-class Features:
-    """One term's features at some origins and leads."""
+class View:
+    """What a term knows at some origins. Its blocks make their features from this, and so share its work."""
 
-    values: dict[str, Sequence[Floats]] = field(default_factory=dict)
-    """By block: (origin,) numbers against the variability, or (origin, lead) guides on the working scale."""
-    expected: Floats | float = 0.0
-    """The change that the term leads one to expect."""
-    surge: Floats | float = 0.0
-    """How much it is about to move the river, which opens the bands before the river moves."""
+    term: Any
+    learned: Learned
+    past: Past
+    leads: Ints
+    """Steps after the last reading, counted from 1."""
+
+    @property
+    def expected(self) -> Floats | float:
+        """The change that the term leads one to expect."""
+        return 0.0
+
+    @property
+    def surge(self) -> Floats | float:
+        """How much it is about to move the river, which opens the bands before the river moves."""
+        return 0.0
 
 
 class Outlook(NamedTuple):
     """What an archived forecast adds, as (origin, lead) arrays on the working scale."""
 
-    guides: Sequence[Floats]
-    """In the order of `Term.archive_guides`."""
+    guides: Mapping[str, Floats]
+    """It holds all of `Term.archive_guides`."""
     disagreement: Floats
     """The standard deviation of the members' hydrographs."""
     surge: Floats
@@ -79,21 +100,81 @@ class Sample(NamedTuple):
     days: Floats
 
 
-class Term(ABC):
-    """It holds no data. What it learns of a gauge goes into the model, under the names of its `fields`."""
+class Term(Ingredient):
+    """Its fields are the variables that it reads. What it learns of a gauge goes into the model, as its `fields`.
 
-    name: str
-    blocks: Sequence[Block]
-    archive: str | None = None
-    """The name in `Record.archives` of the forecasts that it reads, if any."""
-    archive_guides: Mapping[str, bool] = {}
-    """Each guide of an `Outlook`, and whether its weight must not be negative."""
-    shared_names: Sequence[str] = ()
-    """Those of its fields that a network may average."""
-    knows_the_rain = False
-    """Whether its features hold the rain to come, so that no storm can surprise the forecast."""
-    memory = 0
-    """The days before an origin that it reads."""
+    Every method can describe and save a term. Only the river forecaster puts it `within` a setting, and fits it.
+    """
+
+    setting: Setting = field(default=None, kw_only=True, repr=False, compare=False, metadata=UNSAVED)  # type: ignore[assignment]
+
+    needs_history: ClassVar[bool] = False
+    """Whether only the river forecaster can use it."""
+    constants: ClassVar[tuple[type[Ingredient], ...]] = ()
+    """The ingredients, other than blocks, that it takes from the recipe."""
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        """Its own first, and then those of its parts."""
+        values = (getattr(self, each.name) for each in fields(self))
+        return tuple(value for value in values if isinstance(value, Source))
+
+    @property
+    def name(self) -> str:
+        return self.sources[0].name
+
+    def text(self) -> str:
+        """As a user writes it."""
+        raise NotImplementedError
+
+    def in_words(self) -> list[str]:
+        """What it looks at, for a reader who does not know the terms."""
+        raise NotImplementedError
+
+    def facts(self, learned: Learned) -> Facts:
+        """What it learned of a gauge, in a hydrologist's words."""
+        return {}
+
+    def within(self, setting: Setting) -> Self:
+        return replace(self, setting=setting)
+
+    @property
+    def recipe(self) -> Recipe:
+        return self.setting.recipe
+
+    @property
+    def points(self) -> int:
+        """The river's steps in a day."""
+        return self.setting.response.points
+
+    @property
+    def longest_gap(self) -> int:
+        return gap_steps(self.setting.max_gap, self.points)
+
+    @property
+    def memory(self) -> int:
+        """The days before an origin that it reads."""
+        return 0
+
+    @property
+    def archive(self) -> str | None:
+        """The name in `Record.archives` of the forecasts that it reads, if any."""
+        return None
+
+    @property
+    def archive_guides(self) -> Mapping[str, bool]:
+        """Each guide of an `Outlook`, and whether its weight must not be negative."""
+        return {}
+
+    @property
+    def shared_names(self) -> Sequence[str]:
+        """Those of its fields that a network may average."""
+        return ()
+
+    @property
+    def knows_the_rain(self) -> bool:
+        """Whether its features hold the rain to come, so that no storm can surprise the forecast."""
+        return False
 
     def axes(self) -> dict[str, Axis]:
         return {}
@@ -113,21 +194,16 @@ class Term(ABC):
         """The `shared_names`, on the scale on which to average them."""
         return {}
 
-    def positive(self, learned: Learned) -> Sequence[str]:
-        """The blocks whose weights must not be negative, so that more rain never means less flow."""
-        return ()
-
     def reaches(self, record: Record, origins: Ints, steps: int) -> dict[str, Ints]:
         """For each variable that it needs, how many of the steps after each origin it allows to be forecast."""
         return {}
 
-    @abstractmethod
-    def features(self, learned: Learned, past: Past, leads: Ints) -> Features:
-        """``leads`` are steps after the last reading, counted from 1."""
+    def view(self, learned: Learned, past: Past, leads: Ints) -> View:
+        return View(self, learned, past, leads)
 
     def outlook(self, learned: Learned, past: Past, leads: Ints) -> Outlook:
         raise NotImplementedError
 
-    def shortfall(self, learned: Learned, record: Record, origin: int) -> Remark | None:
-        """What to tell the user if the data holds too little of the past before this origin."""
-        return None
+    def remarks(self, learned: Learned, record: Record, origin: int) -> list[Remark]:
+        """What the user must know of its inputs to the forecast from this origin."""
+        return []

@@ -18,6 +18,8 @@ class Field:
     dtype: DTypeLike = np.float64
     whole: bool = False
     """Whether it belongs to the horizon as a whole, and so has no ``lead_day`` dimension."""
+    before: float | None = None
+    """Its value in models that were saved before it was added. Without one, a model that lacks it is damaged."""
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import hydroqr
 from hydroqr._engine.models.model import FORMAT_VERSION
 
 HERE = Path(__file__).parent
+RIVERS = sorted(HERE.glob("v*/rivers/*_model.nc"))
 MODELS = sorted(HERE.glob("v*/*_model.nc"))
 
 
@@ -29,6 +30,23 @@ def test_a_saved_model_forecasts_as_it_did(path):
     assert (saved.pflqr.score(data).pinball > 0).all()
     assert saved.pflqr.exceedance("0 cfs").probability.notnull().all()
     assert hydroqr.to_series(saved).discharge.count() == saved.discharge.size
+
+
+def beside(path, kind):
+    return xr.load_dataset(path.with_name(path.name.replace("_model", f"_{kind}")))
+
+
+@pytest.mark.parametrize("path", RIVERS, ids=lambda path: f"{path.parts[-3]}-{path.stem}")
+def test_a_model_of_five_years_forecasts_floods_and_faults_as_it_did(path):
+    model, data, saved = xr.load_dataset(path), beside(path, "synthetic_data"), beside(path, "prediction").discharge
+    predicted = model.pflqr.predict(data).discharge.sel(day=saved.day)
+    # Where it had no forecast, it may now have one.
+    assert saved.notnull().mean() > 0.7
+    xr.testing.assert_allclose(predicted.where(saved.notnull()), saved, rtol=1e-8)
+
+    saved = beside(path, "ensemble")
+    drawn = model.pflqr.ensemble(data, members=saved.sizes["member"], issue_time=saved.forecast_reference_time[0])
+    xr.testing.assert_allclose(drawn.discharge, saved.discharge, rtol=1e-8)
 
 
 def test_a_forecast_of_a_newer_format_is_refused():

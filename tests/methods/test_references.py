@@ -16,10 +16,10 @@ TAUS = (0.1, 0.5, 0.9)
 Z = stats.norm.ppf(TAUS)
 
 
-def persistence(flows, version=3):
+def persistence(flows):
     """The fit, and each day's quantiles of the next."""
     record = Record(flows[:, None], {}, 0, np.ones(len(flows), dtype=int))
-    method = Persistence(Spec(Source("y", "y", grid=(0.0,)), (), Options(TAUS, "persistence"), version=version))
+    method = Persistence(Spec(Source("y", "y", grid=(0.0,)), (), Options(TAUS, "persistence")))
     fitted = method.fit(record)
     return fitted, method.predict(fitted, record, np.arange(1, len(flows) + 1))[..., 0]
 

@@ -38,7 +38,7 @@ def forecast_with_ensemble(
         raise ValueError("One quantile says nothing of the spread. Fit two or more, such as quantiles=[0.1, 0.5, 0.9].")
     if "member" in variable(ds, opened.spec.response.variable).dims:
         raise ValueError("The readings have a 'member' dimension, a name that an ensemble needs. Rename it.")
-    drawn = Members(members, partial(draw, taus, members, seed))
+    drawn = Members(members, partial(draw, opened.spec.recipe, taus, members, seed))
     forecast, result = issue_forecast(
         opened, ds, band="pointwise", adapt=adapt, issue_time=issue_time, max_age=max_age, members=drawn
     )

@@ -176,7 +176,7 @@ class _Forecast:
     def _missing_inputs(self, origin: int, variable: str | None) -> str:
         spec = self.reader.spec
         variable = variable or spec.response.variable
-        lags = {term.lag for term in spec.terms if term.variable == variable}
+        lags = {term.lag for term in spec.sources if term.variable == variable}
         advice = f"The data must hold {variable!r} for the days forecast" if 0 in lags else "Try an earlier issue_time"
         advice += ", and the day before" * (0 in lags and len(lags) > 1)
         return (
@@ -205,7 +205,7 @@ def _fixed_origin(method: Method, network: Network, clock: Clock | None, issue_t
         return origin
     if RESPONSE in network.arrays:
         return None
-    if any(term.lag == 0 for term in method.spec.terms):
+    if any(term.lag == 0 for term in method.spec.sources):
         raise ValueError(
             f"The data has no {method.spec.response.variable!r} to tell where the record ends. "
             "Use predict for the days of the data, or give issue_time."
@@ -221,7 +221,7 @@ def _expected_origins(method: Method, network: Network, clock: Clock | None, ds:
     """
     rows, response = network.calendar.rows, network.arrays[RESPONSE]
     end = rows.n_days * len(method.grid)
-    if not stays_lazy(response) or any(term.lag == 0 and not term.archive for term in method.spec.terms):
+    if not stays_lazy(response) or any(term.lag == 0 and not term.archive for term in method.spec.sources):
         latest = (_latest_origin(method, rows.spread(values)) for (values,) in each_case(response))
         return np.unique([origin for origin in latest if origin is not None] or [end])
     with suppress(KeyError, ValueError):

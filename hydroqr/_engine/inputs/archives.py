@@ -13,7 +13,7 @@ from hydroqr._engine.inputs.calendar import Calendar
 from hydroqr._io.archives.archive import ARCHIVE_DIMS
 from hydroqr._io.cf.writing import clock_offset
 from hydroqr._io.time.clocks import clock_name
-from hydroqr._terms.archive import Archive
+from hydroqr._terms.archive import Archive, ArchiveReading
 from hydroqr._terms.record import Source
 from hydroqr._units.conversion import conversion
 
@@ -64,7 +64,7 @@ def lead_edges(array: xr.DataArray, step_hours: float) -> Floats:
 
 
 @dataclass(frozen=True)
-class Issues:
+class IssueTimes:
     """All of an archive but its values. This much travels to the workers with the plan."""
 
     issued: Floats
@@ -92,5 +92,5 @@ class Issues:
         hours = (issues.to_numpy() - calendar.labels(np.array([0]))[0]) / np.timedelta64(1, "h") - response.grid[0]
         return cls(hours + 24 * calendar.rows.first_day, lead_edges(array, 24 / response.points), source.delay)
 
-    def archive(self, values: Floats) -> Archive:
-        return Archive(values, self.issued, self.edges, self.delay)
+    def archive(self, values: Floats, reading: ArchiveReading) -> Archive:
+        return Archive(values, self.issued, self.edges, self.delay, reading)

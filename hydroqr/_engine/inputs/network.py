@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from hydroqr._core.labels import label_text
 from hydroqr._core.messages import counted
 from hydroqr._core.types import FitError
-from hydroqr._engine.inputs.archives import ARCHIVE_CORE, Issues, checked_archive, is_archive, lead_edges
+from hydroqr._engine.inputs.archives import ARCHIVE_CORE, IssueTimes, checked_archive, is_archive, lead_edges
 from hydroqr._engine.inputs.calendar import Calendar, Rows
 from hydroqr._engine.inputs.resolve import Links
 from hydroqr._engine.inputs.units import to_model_units
@@ -27,6 +27,7 @@ from hydroqr._engine.inputs.variables import (
 )
 from hydroqr._io.archives.archive import ARCHIVE_DIMS
 from hydroqr._methods.spec import Spec
+from hydroqr._terms.archive import ArchiveReading
 from hydroqr._terms.record import Record, Source
 from hydroqr._units.conversion import strip_quantity
 
@@ -43,12 +44,15 @@ class Reader:
     """From a term's name to its array: terms that read the same values share one."""
     conversions: Mapping[str, tuple[Any, float]]
     """By the name of a term, or `RESPONSE`."""
-    issues: Mapping[str, Issues]
+    issues: Mapping[str, IssueTimes]
 
     def __call__(self, case: Mapping[str, Any]) -> Record:
-        present = [term for term in self.spec.terms if case.get(f"has:{term.name}", True)]
+        present = [term for term in self.spec.sources if case.get(f"has:{term.name}", True)]
         values = {term.name: self._values(case, self.keys[term.name], term) for term in present}
-        archives = {name: issues.archive(values.pop(name)) for name, issues in self.issues.items()}
+        archives = {
+            name: issues.archive(values.pop(name), self.spec.recipe[ArchiveReading])
+            for name, issues in self.issues.items()
+        }
         response = self._values(case, RESPONSE, replace(self.spec.response, name=RESPONSE))
         counts = np.ones(self.rows.n_days, dtype=np.int64)
         return Record(response, values, self.rows.first_day, counts, self.rows.year_length, archives)
@@ -123,8 +127,8 @@ def gather(
     ``select`` narrows the cases after terms have looked up other gauges; ``also_over`` adds looped dimensions.
     """
     response = replace(spec.response, name=RESPONSE)
-    keys = {term.name: _key(term, response) for term in spec.terms}
-    sources = [(keys[term.name], term) for term in spec.terms if keys[term.name] != RESPONSE]
+    keys = {term.name: _key(term, response) for term in spec.sources}
+    sources = [(keys[term.name], term) for term in spec.sources if keys[term.name] != RESPONSE]
     if needs_response or RESPONSE in keys.values() or response.variable in ds.data_vars:
         sources.insert(0, (RESPONSE, response))
 
@@ -158,7 +162,9 @@ def gather(
     calendar = Calendar.of(ds, spec.day_dim, ordered=ordered)
     flat = {key: _flatten(array.variable, sizes) for key, array in arrays.items()}
     clock = ds.attrs.get("clock")
-    issues = {source.name: Issues.of(array, source, response, calendar, clock) for source, array in archives.items()}
+    issues = {
+        source.name: IssueTimes.of(array, source, response, calendar, clock) for source, array in archives.items()
+    }
     return Network(flat, Reader(spec, calendar.rows, keys, conversions, issues), calendar, sizes, coords)
 
 

@@ -35,9 +35,8 @@ def to_model_units(array: xr.DataArray, source: Source, hours: Floats) -> tuple[
     try:
         return conversion(units, source.units)
     except ValueError as error:
-        wanted = "the model was fitted" if source.role in ("driver", "rain", "simulation") else "the model reads it"
         raise ValueError(
-            f"{source.variable!r} has units {units!r}, but {wanted} in {source.units!r}. {error}"
+            f"{source.variable!r} has units {units!r}, but the model reads it in {source.units!r}. {error}"
         ) from None
 
 

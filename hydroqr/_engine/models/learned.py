@@ -8,10 +8,13 @@ import xarray as xr
 from hydroqr._engine.inputs.options import middle_of
 from hydroqr._engine.inputs.units import mm_per_hour
 from hydroqr._engine.models.opening import OpenModel
-from hydroqr._hydrology.runoff import PARAMETERS, SNOW_PARAMETERS, RunoffModel
+from hydroqr._hydrology.runoff import PARAMETERS, SNOW_PARAMETERS
 from hydroqr._methods.river.forecaster import Forecaster
+from hydroqr._methods.river.recipe import layout_of
 from hydroqr._methods.spec import Spec
+from hydroqr._terms.kinds.rain import RainTerm
 from hydroqr._terms.record import Source
+from hydroqr._terms.term import Facts as Facts
 from hydroqr._terms.windows import HOURS_PER_DAY
 
 LEAD = "lead"
@@ -22,14 +25,6 @@ NO_WEIGHT = 0.005
 DEPTHS = {"soil_capacity": "mm", "evaporation": "mm d-1", "melt_rate": "mm K-1 d-1"}
 """The runoff model's parameters that are multiples of the mean rain, and their units once that is in mm a day."""
 
-Facts = dict[str, float | str]
-"""From a name with its unit to a value, which is NaN or empty where the gauge has none."""
-
-
-def is_river(spec: Spec) -> bool:
-    """Whether one fit, with guides, serves the whole horizon."""
-    return spec.history and spec.version > 1
-
 
 def river_facts(gauge: xr.Dataset, spec: Spec) -> Facts:
     """Of one gauge's model."""
@@ -38,22 +33,11 @@ def river_facts(gauge: xr.Dataset, spec: Spec) -> Facts:
         f"recession time at {flow} flow (h)": float(gauge["recession_time"].sel(flow_class=flow))
         for flow in gauge["flow_class"].values
     }
-    for term in spec.terms:
-        name = term.name
-        if term.upstream is not None:
-            above = gauge[f"gauge_{name}"].item()
-            facts[f"upstream gauge {term.upstream + 1}"] = above if isinstance(above, str) else ""
-        if f"scales_{name}" in gauge:
-            source = name if term.upstream is None else f"upstream gauge {term.upstream + 1}"
-            facts[f"travel time of {source} (h)"] = float(gauge[f"scales_{name}"].sel(driver_scale="delay_hours"))
-        if term.role == "rain":
-            runoff = RunoffModel(gauge[f"runoff_{name}"].values, HOURS_PER_DAY / spec.response.points)
-            facts[f"travel time of {name}'s runoff (h)"] = runoff.travel_time
-            facts[f"warm-up of {name} (d)"] = float(gauge[f"warm_up_days_{name}"])
-        if f"bias_{name}" in gauge:
-            facts[f"mean flow over that of {name}"] = float(gauge[f"bias_{name}"])
-        if f"archive_days_{name}" in gauge:
-            facts[f"archive of {name} (d)"] = float(gauge[f"archive_days_{name}"])
+    learned = {str(name): values.values for name, values in gauge.data_vars.items()}
+    for term in layout_of(spec).terms:
+        facts |= term.facts(learned)
+        if term.archive:
+            facts[f"archive of {term.name} (d)"] = float(gauge[f"archive_days_{term.name}"])
     if spec.options.screen:
         facts["readings doubted"] = float(gauge["readings_doubted"])
     return facts
@@ -103,9 +87,9 @@ def guide_weights(gauge: xr.Dataset, model: OpenModel) -> dict[str, xr.DataArray
     if "quantile" in gauge.dims:
         gauge = gauge.isel(quantile=middle_of(gauge["quantile"].values))
     families = {
-        block.name: over_horizon(gauge[f"beta_{block.name}"], model.spec).rename({block.dim: "guide"})
-        for block in method.layout.blocks
-        if block.concurrent and block.axis and block.axis.meanings
+        surface.name: over_horizon(gauge[f"beta_{surface.name}"], model.spec).rename({surface.dim: "guide"})
+        for surface in method.layout.surfaces
+        if surface.concurrent and surface.axis and surface.axis.meanings
     }
     if method.archived:
         horizon, leads = method.layout.horizon, next(iter(families.values()))[LEAD]
@@ -125,9 +109,10 @@ def guide_weights(gauge: xr.Dataset, model: OpenModel) -> dict[str, xr.DataArray
 
 def assumptions(spec: Spec) -> list[str]:
     """Where the bands leave out the error of a weather forecast."""
-    observed, found = {term.variable for term in spec.terms if term.lag}, []
-    for term in spec.terms:
-        if term.lag or term.archive or term.role == "temperature forecast":
+    observed, found = {term.variable for term in spec.sources if term.lag}, []
+    temperatures = [rain.temperature_forecast for rain in spec.terms_of(RainTerm)]
+    for term in spec.sources:
+        if term.lag or term.archive or term in temperatures:
             continue
         if term.variable not in observed:
             found.append(

@@ -14,10 +14,9 @@ from hydroqr._engine.execution.plans import Case
 from hydroqr._engine.inputs.network import Network, gather
 from hydroqr._engine.inputs.variables import names_gauges
 from hydroqr._engine.models.clocks import on_the_same_clock
-from hydroqr._engine.models.model import CHECKSUM, checksum
+from hydroqr._engine.models.model import CHECKSUM, checksum_of_saved
 from hydroqr._engine.models.opening import OpenModel
 from hydroqr._methods.base import Fitted
-from hydroqr._methods.spec import Spec
 
 PREFIX = "model:"
 KNOWN = "in model"
@@ -88,7 +87,7 @@ def _alike(model: OpenModel) -> xr.Variable:
         return xr.Variable((), True)
     found = model.dataset[CHECKSUM].variable
     # The spec as it was fitted: the opened one has screening turned off on request.
-    alike = found.isnull() | (found == checksum(Spec.from_json(model.dataset.attrs["hydroqr_spec"])))
+    alike = found.isnull() | (found == checksum_of_saved(model.dataset.attrs["hydroqr_spec"]))
     return alike.all([dim for dim in alike.dims if dim not in model.looped])
 
 

@@ -88,7 +88,7 @@ def build_model(
         above = [link.get(label_text(gauge), "") for gauge in coords[dim].values]
         variables[f"gauge_{name}"] = xr.Variable(dim, above, {"long_name": f"the gauge that {name} reads, if any"})
 
-    checksums = np.full(tuple(network.sizes.values()), checksum(spec), dtype=np.int32)
+    checksums = np.full(tuple(network.sizes.values()), checksum_of_saved(spec.to_json()), dtype=np.int32)
     variables[CHECKSUM] = xr.Variable(tuple(network.sizes), checksums, {"long_name": "checksum of terms and units"})
 
     source = ds[spec.response.variable].attrs
@@ -99,14 +99,22 @@ def build_model(
     return follow_cf(xr.Dataset(variables | clock_variables(network, ds), coords, attrs))
 
 
-def checksum(spec: Spec) -> int:
-    """Of all that gives coefficients their meaning. Saved models hold it, so the recipe must never change."""
-    sources = [(s.name, s.lag, s.gauge, s.grid, written_units(s.units)) for s in (spec.response, *spec.terms)]
+def checksum(spec: Spec, *more: object) -> int:
+    """Of all that gives coefficients their meaning. Saved models hold it, so what enters it must never change."""
+    sources = [(s.name, s.lag, s.gauge, s.grid, written_units(s.units)) for s in (spec.response, *spec.sources)]
     options = spec.options
-    meaning = [sources, spec.history, options.method, options.calibrate, options.presmooth]
-    if spec.history and spec.version > 1:
-        meaning += [spec.version, options.horizon, options.screen, [(s.role, s.archive, s.delay) for s in spec.terms]]
+    meaning = [sources, spec.history, options.method, options.calibrate, options.presmooth, *more]
     return zlib.crc32(json.dumps(meaning).encode()) >> 1
+
+
+def checksum_of_saved(text: str) -> int:
+    """Of a spec as it was saved, with the whole of its recipe: opening it may fill in constants that it lacks."""
+    spec, saved = Spec.from_json(text), json.loads(text)
+    if not spec.is_river:
+        return checksum(spec)
+    options, kinds = spec.options, [(term["kind"], term["version"]) for term in saved["terms"]]
+    read = [(source.variable, source.archive, source.delay) for source in spec.sources]
+    return checksum(spec, options.horizon, options.screen, options.n_basis, kinds, read, saved["recipe"])
 
 
 def shared_coords(spec: Spec, lead_days: list[int]) -> dict[Hashable, xr.Variable]:

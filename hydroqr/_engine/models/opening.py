@@ -4,15 +4,17 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from hydroqr._core.labels import label_text
+from hydroqr._core.recipes import UnknownIngredientError
 from hydroqr._core.types import Ints
 from hydroqr._engine.inputs.options import flag, is_auto
 from hydroqr._engine.inputs.resolve import Links
 from hydroqr._engine.models.model import KEPT_ATTRS, dims_of, fields_of
-from hydroqr._engine.models.upgrading import with_flags
-from hydroqr._methods.base import Method
+from hydroqr._engine.models.upgrading import upgraded_model
+from hydroqr._methods.base import Axis, Field, Method
 from hydroqr._methods.registry import methods_of
 from hydroqr._methods.spec import FORMAT_VERSION, Spec
 
@@ -74,12 +76,14 @@ def open_model(model: xr.Dataset, screen: object = "auto") -> OpenModel:
             "and then call model.pflqr.predict(ds) or model.pflqr.forecast(ds)."
         )
     try:
+        model = upgraded_model(model)
         spec = Spec.from_json(model.attrs["hydroqr_spec"])
         taus = np.atleast_1d(model["quantile"].values)
         lead_days = np.atleast_1d(model["lead_day"].values) if spec.options.horizon > 1 else np.array([1])
+    except UnknownIngredientError as error:
+        raise ValueError(f"This model is made with {error}, which this hydroqr lacks. Upgrade hydroqr.") from None
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"This model is damaged ({error!r}). Open the original file, or fit again.") from None
-    model = with_flags(model)
     if (np.diff(taus) < 0).any():
         return open_model(model.sortby("quantile"), screen)
 
@@ -89,14 +93,39 @@ def open_model(model: xr.Dataset, screen: object = "auto") -> OpenModel:
         spec = replace(spec, options=replace(spec.options, screen=flag("screen", screen) and spec.options.screen))
     methods = methods_of(spec, [int(lead_day) for lead_day in lead_days])
     fields = {name: field for name, field in fields_of(methods[0]).items() if "day" not in field.dims}
+    model = _in_order(model, methods[0].axes())
     sizes = {name: np.size(axis.values) for name, axis in methods[0].axes().items()}
     sizes |= {"lead_day": len(lead_days), "quantile": len(taus), str(spec.response.dim): spec.response.points}
     own_dims = {name: dims_of(field, spec) for name, field in fields_of(methods[0]).items()}
-    own_dims |= {f"gauge_{term.name}": () for term in spec.terms if term.upstream is not None}
+    own_dims |= {f"gauge_{term.name}": () for term in spec.sources if term.upstream is not None}
     model = _without_repeats(model, own_dims, one_fit=spec.history)
+    model = _with_added_fields(model, fields, spec, sizes)
     variables = {name: _whole(model, name, dims_of(field, spec), sizes) for name, field in fields.items()}
-    links = {term.name: _link(model, term.name) for term in spec.terms if term.upstream is not None}
+    links = {term.name: _link(model, term.name) for term in spec.sources if term.upstream is not None}
     return OpenModel(model, spec, methods, variables, links, lead_days.astype(np.int64), "lead_day" in model.dims)
+
+
+def _in_order(model: xr.Dataset, axes: Mapping[str, Axis]) -> xr.Dataset:
+    """Coefficients and constants are matched by name, however sorting or joining has arranged them."""
+    for dim, axis in axes.items():
+        wanted, found = pd.Index(np.asarray(axis.values)), model.indexes.get(dim)
+        if found is not None and not found.equals(wanted) and found.is_unique and wanted.isin(found).all():
+            model = model.sel({dim: wanted.to_numpy()})
+    return model
+
+
+def _with_added_fields(
+    model: xr.Dataset, fields: Mapping[str, Field], spec: Spec, sizes: Mapping[str, int]
+) -> xr.Dataset:
+    """A model that was saved before a variable was added takes the value that leaves its forecasts as they were."""
+    for name, field in fields.items():
+        if field.before is not None and name in model:
+            # Joining it to a newer model leaves a hole.
+            model = model.assign({name: model[name].fillna(field.before)})
+        elif field.before is not None:
+            dims = dims_of(field, spec)
+            model = model.assign({name: (dims, np.full([sizes[dim] for dim in dims], field.before, field.dtype))})
+    return model
 
 
 def _without_repeats(model: xr.Dataset, own_dims: Mapping[str, tuple[str, ...]], *, one_fit: bool) -> xr.Dataset:

@@ -15,7 +15,6 @@ from hydroqr._engine.models.learned import (
     Facts,
     assumptions,
     guide_weights,
-    is_river,
     river_facts,
     runoff_facts,
 )
@@ -23,6 +22,7 @@ from hydroqr._engine.models.model_parts import inputs_attrs, looped_dims
 from hydroqr._engine.models.opening import OpenModel, open_model
 from hydroqr._engine.models.text_tables import Summary, Table, cell, shorten
 from hydroqr._methods.spec import Spec
+from hydroqr._terms.kinds.rain import RainTerm
 
 _MOST_ROWS = 20
 _MANY_DROPPED = 0.2
@@ -36,7 +36,7 @@ def summary(model: xr.Dataset) -> Summary:
     opened = open_model(model)
     model, spec = opened.dataset, opened.spec
     looped = looped_dims(model)
-    own_dims, river = {*looped, "quantile", "lead_day"}, is_river(spec)
+    own_dims, river = {*looped, "quantile", "lead_day"}, spec.is_river
     # The first gauges' models are read whole, and a lazy one is not fitted twice for that.
     shown = model.isel({dim: slice(_MOST_ROWS) for dim in looped}) if river else xr.Dataset()
     told = [name for name, values in model.items() if set(values.dims) <= own_dims]
@@ -135,7 +135,7 @@ def _learned(gauges: Sequence[tuple[str, xr.Dataset]], model: OpenModel) -> list
         return [[title, *(name for name, _ in gauges)], *rows]
 
     tables = [table("the river", [river_facts(one, model.spec) for _, one in gauges])]
-    for rain in (term for term in model.spec.terms if term.role == "rain"):
+    for rain in (term.source for term in model.spec.terms_of(RainTerm)):
         tables.append(table(f"runoff model of {rain.name}", [runoff_facts(one, rain) for _, one in gauges]))
     return [*tables, _guides(gauges[0][1], model)] if len(gauges) == 1 else tables
 

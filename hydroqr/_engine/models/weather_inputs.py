@@ -6,6 +6,8 @@ import xarray as xr
 
 from hydroqr._engine.models.model_parts import inputs_in_words
 from hydroqr._methods.spec import Spec
+from hydroqr._terms.kinds.rain import RainTerm
+from hydroqr._terms.kinds.simulation import SimulationTerm
 
 
 @dataclass(frozen=True)
@@ -25,16 +27,16 @@ class WeatherInputs:
 
 def weather_inputs(model: xr.Dataset) -> WeatherInputs:
     spec = Spec.from_json(model.attrs["hydroqr_spec"])
-    roles = {source.name: source.role for source in spec.terms}
-    ahead = {(source.role, roles.get(source.of or "")): source for source in spec.terms if source.lag == 0}
-    rain, temperature = ahead.get(("forecast", "rain")), ahead.get(("temperature forecast", "rain"))
-    run = ahead.get(("forecast", "simulation")) or ahead.get(("simulation", None))
+    rains, runs = spec.terms_of(RainTerm), spec.terms_of(SimulationTerm)
+    rain = next((term.forecast for term in rains if term.forecast), None)
+    temperature = next((term.temperature_forecast for term in rains if term.temperature_forecast), None)
+    run = next((term.forecast for term in runs if term.forecast), None)
     return WeatherInputs(
-        rain=next((source.variable for source in spec.terms if source.role == "rain"), None),
+        rain=rains[0].source.variable if rains else None,
         rain_forecast=rain.variable if rain else None,
         temperature_forecast=temperature.variable if temperature else None,
         simulation_forecast=run.variable if run else None,
         rain_delay=rain.delay if rain else 0.0,
-        observed=frozenset(source.variable for source in spec.terms if source.lag),
+        observed=frozenset(source.variable for source in spec.sources if source.lag),
         in_words=inputs_in_words(spec),
     )

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit
 
 from hydroqr._core.types import Bools, Floats, Ints
-from hydroqr._methods.format1.history import LEAST_PACE, Past, squash, steps_in
+from hydroqr._methods.format1.history import LEAST_PACE, DayPast, squash, steps_in
 from hydroqr._terms.record import Record, Source
 from hydroqr._terms.transform import Transform
 from hydroqr._terms.windows import HOURS_PER_DAY, fill_holes, term_curves, term_starts, windows
@@ -30,7 +30,7 @@ ROUTED = ("early", "on_time", "late", "on_time*level", "since_yesterday", "if_re
 
 
 @dataclass(frozen=True)
-class DriverScales:
+class DayDriverScales:
     differenced: bool
     transform: Transform
     mean_level: float
@@ -54,7 +54,7 @@ def has_driver(record: Record, source: Source, origins: Ints, lead_day: int, max
 class Driver:
     """A term's last few days at each origin, with holes filled from what was known by then."""
 
-    def __init__(self, record: Record, source: Source, origins: Ints, scales: DriverScales, lead_day: int) -> None:
+    def __init__(self, record: Record, source: Source, origins: Ints, scales: DayDriverScales, lead_day: int) -> None:
         self.source, self.scales, self.lead_day = source, scales, lead_day
         points, length = source.points, SIGNAL_DAYS * source.points
         starts = term_starts(record, source, origins, lead_day) - length + points
@@ -71,7 +71,7 @@ class Driver:
         """What the driver adds to the river's pace."""
         return self.scales.stir * np.mean([self._mean(np.abs(self.signal), hours) for hours in (3, 8)], axis=0)
 
-    def features(self, past: Past, state: Mapping[str, Floats]) -> dict[str, Floats]:
+    def features(self, past: DayPast, state: Mapping[str, Floats]) -> dict[str, Floats]:
         """The curve, the curve weighted by the river's level, the `STATE`, and for a curve the `ROUTED` signal."""
         points, calm = self.source.points, past.calm
         signal = self.signal * (calm / LEAST_PACE)[:, None]
@@ -102,7 +102,7 @@ class Driver:
             features["routed"] = _routed(past, self.source, self.scales, signal, self.lead_day)
         return features
 
-    def _lift(self, past: Past, hours: float) -> Floats:
+    def _lift(self, past: DayPast, hours: float) -> Floats:
         """How far the river would rise, against its pace, if the signal of about the last hours were added to it.
 
         Water adds in the river's own units, so the same rain lifts a low river further on the working scale.
@@ -118,7 +118,7 @@ class Driver:
         return values[:, -steps_in(hours, self.source.points) :].mean(axis=1)
 
 
-def _routed(past: Past, source: Source, scales: DriverScales, signal: Floats, lead_day: int) -> Floats:
+def _routed(past: DayPast, source: Source, scales: DayDriverScales, signal: Floats, lead_day: int) -> Floats:
     """(origin, hour, `ROUTED`): how far the signal, once delayed and spread, moves the river after its last reading."""
     points = source.points
     step = HOURS_PER_DAY / points

@@ -9,8 +9,8 @@ from hydroqr._core.types import Bools, FitError, Floats, Ints
 from hydroqr._methods.bands import NONNEGATIVE, calibration_fields, floor_of
 from hydroqr._methods.base import Axis, Field, Fitted, Method, Stage
 from hydroqr._methods.format1.drivers import SIGNAL_DAYS, has_driver
-from hydroqr._methods.format1.history import MEMORY_DAYS, Past, has_history, steps_since_reading
-from hydroqr._methods.format1.layout import Layout
+from hydroqr._methods.format1.history import MEMORY_DAYS, DayPast, has_history, steps_since_reading
+from hydroqr._methods.format1.layout import DayLayout
 from hydroqr._methods.format1.scaling import Scaling
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.record import Record
@@ -25,7 +25,7 @@ class DayByDayForecaster(Method):
 
     def __init__(self, spec: Spec, lead_day: int = 1) -> None:
         super().__init__(spec, lead_day)
-        self.layout = Layout(spec, lead_day)
+        self.layout = DayLayout(spec, lead_day)
 
     @property
     def memory(self) -> int:
@@ -81,12 +81,12 @@ class DayByDayForecaster(Method):
 
     def _has_inputs(self, record: Record, origins: Ints) -> Bools:
         ready = has_history(record, origins, self.options.max_gap)
-        for term in self.spec.terms:
+        for term in self.spec.sources:
             if term.name in record.terms:
                 ready &= has_driver(record, term, origins, self.lead_day, self.options.max_gap)
         return ready
 
-    def _shift_unit(self, past: Past) -> Floats:
+    def _shift_unit(self, past: DayPast) -> Floats:
         transform = past.scales.transform
         flow = np.abs(transform.inverse(past.last)).clip(0.1 * transform.unit, transform.unit)
         return (past.scales.least_pace * transform.flow_per_step(flow))[:, None] * self.layout.growth

@@ -25,7 +25,7 @@ LEAST_PACE = 0.3
 
 
 @dataclass(frozen=True)
-class Scales:
+class DayScales:
     """What is learned about a river before any regression: its transform, and its usual pace and level."""
 
     transform: Transform
@@ -61,10 +61,10 @@ def squash(values: Floats, limit: float = 3.0) -> Floats:
     return limit * np.tanh(values / limit)
 
 
-class Past:
+class DayPast:
     """The days before each origin on the transformed scale, with holes filled from what was known by then."""
 
-    def __init__(self, record: Record, origins: Ints, scales: Scales, stir: Floats | float = 0.0) -> None:
+    def __init__(self, record: Record, origins: Ints, scales: DayScales, stir: Floats | float = 0.0) -> None:
         """``stir`` adds to the pace, in multiples of the least pace, what rain is about to do."""
         self.record, self.origins, self.scales = record, origins, scales
         points = self.points = record.points

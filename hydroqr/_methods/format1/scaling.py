@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Self
 
 from hydroqr._methods.base import Axis, Field, Fitted
-from hydroqr._methods.format1.drivers import DriverScales
-from hydroqr._methods.format1.history import Scales
+from hydroqr._methods.format1.drivers import DayDriverScales
+from hydroqr._methods.format1.history import DayScales
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.transform import Transform
 
@@ -17,19 +17,19 @@ _DRIVER = (*_TRANSFORM, "differenced", "mean_level", "level_spread", "signal_siz
 
 @dataclass(frozen=True)
 class Scaling:
-    river: Scales
-    drivers: Mapping[str, DriverScales]
+    river: DayScales
+    drivers: Mapping[str, DayDriverScales]
     """For the terms that the gauge has."""
 
     @staticmethod
     def axes(spec: Spec) -> dict[str, Axis]:
         axes = {"scale": Axis(_RIVER, "constant of the working scale")}
-        return axes | ({"driver_scale": Axis(_DRIVER, "constant of a term's working scale")} if spec.terms else {})
+        return axes | ({"driver_scale": Axis(_DRIVER, "constant of a term's working scale")} if spec.sources else {})
 
     @staticmethod
     def fields(spec: Spec) -> dict[str, Field]:
         fields = {"scales": Field(("scale",), "the working scale; 'unit' is in the response's units")}
-        for term in spec.terms:
+        for term in spec.sources:
             fields[f"scales_{term.name}"] = Field(("driver_scale",), f"the working scale of {term.name}")
         return fields
 
@@ -42,6 +42,6 @@ class Scaling:
         drivers = {}
         for name in terms:
             transform, (differenced, *rest) = split(f"scales_{name}")
-            drivers[name] = DriverScales(bool(differenced), transform, *rest)
+            drivers[name] = DayDriverScales(bool(differenced), transform, *rest)
         transform, rest = split("scales")
-        return cls(Scales(transform, *rest), drivers)
+        return cls(DayScales(transform, *rest), drivers)

@@ -64,14 +64,14 @@ class LinearMethod(Method):
     def axes(self) -> dict[str, Axis]:
         return {
             term.model_dim: Axis(term.grid, f"{term.dim} of {term.variable}", term.grid_units)
-            for term in self.spec.terms
+            for term in self.spec.sources
             if term.grid
         }
 
     def fields(self) -> dict[str, Field]:
         units = self.spec.response.units
         fields = {"alpha": Field(("quantile", "hour"), "intercept", (units,))}
-        for term in self.spec.terms:
+        for term in self.spec.sources:
             dims = ("quantile", "hour", term.model_dim) if term.grid else ("quantile", "hour")
             per = (term.units, term.grid_units) if term.grid else (term.units,)
             fields[f"beta_{term.name}"] = Field(dims, f"effect of {term.name}", (units, *per))
@@ -99,6 +99,6 @@ class LinearMethod(Method):
     def _curves(self, record: Record, origins: Ints) -> list[tuple[Source, Floats]]:
         return [
             (term, term_curves(record, term, origins, self.lead_day, self.options.max_gap))
-            for term in self.spec.terms
+            for term in self.spec.sources
             if term.name in record.terms
         ]

@@ -88,7 +88,7 @@ class Paper(LinearMethod):
 
     def fields(self) -> dict[str, Field]:
         each = ("quantile",)
-        names = [term.name for term in self.spec.terms]
+        names = [term.name for term in self.spec.sources]
         return super().fields() | {
             "lambda1": Field(each, "smoothing parameter of alpha"),
             **{f"lambda2_{name}": Field(each, f"smoothing parameter of beta_{name}") for name in names},

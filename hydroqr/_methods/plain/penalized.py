@@ -58,21 +58,21 @@ class Penalized(LinearMethod):
         self._trim = 0.0 if options.trim == "auto" else options.trim
         self._candidates = AUTO_GRID if options.penalty == "auto" else options.penalty
         self._searches = options.penalty == "auto" or any(len(values) > 1 for values in self._candidates)
-        curves = [spec.response, spec.response, *spec.terms]
+        curves = [spec.response, spec.response, *spec.sources]
         if options.n_basis == "auto":
             sizes = [default_size(curve.points) for curve in curves]
         else:
-            sizes = [*options.n_basis[:2], *[options.n_basis[2]] * len(spec.terms)]
+            sizes = [*options.n_basis[:2], *[options.n_basis[2]] * len(spec.sources)]
         sizes = [size if curve.points > 1 else 1 for size, curve in zip(sizes, curves, strict=True)]
         self._intercept_size, self._response_size = sizes[:2]
-        self._term_sizes = {term.name: size for term, size in zip(spec.terms, sizes[2:], strict=True)}
+        self._term_sizes = {term.name: size for term, size in zip(spec.sources, sizes[2:], strict=True)}
 
     def axes(self) -> dict[str, Axis]:
         axes = {
             "alpha_spline": Axis(np.arange(self._intercept_size), "B-spline of the intercept"),
             "response_spline": Axis(np.arange(self._response_size), "B-spline over the response's grid"),
         }
-        for term in self.spec.terms:
+        for term in self.spec.sources:
             if term.grid:
                 size = self._term_sizes[term.name]
                 axes[f"spline_{term.name}"] = Axis(np.arange(size), f"B-spline over the grid of {term.name}")
@@ -87,7 +87,7 @@ class Penalized(LinearMethod):
         fields = super().fields()
         fields["alpha_coefficients"] = Field((*each, "alpha_spline"), "spline coefficients of alpha", (units,))
         fields["lambda1"] = Field(each, "smoothing parameter of alpha")
-        for term in self.spec.terms:
+        for term in self.spec.sources:
             beta = f"beta_{term.name}"
             dims = (*each, "response_spline", *([f"spline_{term.name}"] if term.grid else []))
             fields[f"coefficients_{term.name}"] = Field(dims, f"spline coefficients of {beta}", fields[beta].units)

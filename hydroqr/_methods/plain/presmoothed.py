@@ -29,7 +29,7 @@ class Presmoothed(Method):
 
     def __init__(self, inner: Method) -> None:
         super().__init__(inner.spec, inner.lead_day)
-        if not isinstance(inner, LinearMethod) or not any(term.grid for term in self.spec.terms):
+        if not isinstance(inner, LinearMethod) or not any(term.grid for term in self.spec.sources):
             raise ValueError(
                 "presmooth=True smooths the curves named in x, and this model has none. "
                 "Name a curve, as in x='X' or x=Lag('flow'), or leave presmooth out."
@@ -44,7 +44,7 @@ class Presmoothed(Method):
 
     def prepare(self, record: Record, previous: Fitted | None) -> _State:
         terms, folds = dict(record.terms), {}
-        for term in self.spec.terms:
+        for term in self.spec.sources:
             if term.grid and term.name in terms:
                 curves = fill_holes(terms[term.name], gap_steps(self.options.max_gap, term.points))
                 smoother = gcv_smoother(curves[~np.isnan(curves).any(axis=1)], np.array(term.grid))

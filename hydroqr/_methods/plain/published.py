@@ -14,7 +14,7 @@ def published_sizes(spec: Spec) -> tuple[int, int, int]:
     if spec.options.n_basis != "auto":
         return spec.options.n_basis
     response = default_size(spec.response.points)
-    return response, response, default_size(max((term.points for term in spec.terms), default=1))
+    return response, response, default_size(max((term.points for term in spec.sources), default=1))
 
 
 def published_model(spec: Spec, sample: Sample) -> SplineModel:

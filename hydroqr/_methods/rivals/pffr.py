@@ -32,7 +32,7 @@ class Pffr(Rival):
 
     def fields(self) -> dict[str, Field]:
         fields = {"lambda1": Field((), "smoothing parameter of alpha")}
-        for term in self.spec.terms:
+        for term in self.spec.sources:
             fields[f"lambda2_{term.name}_t"] = Field((), f"smoothing parameter of beta_{term.name} along t")
             if term.grid:
                 fields[f"lambda2_{term.name}_s"] = Field((), f"smoothing parameter of beta_{term.name} along s")

@@ -151,7 +151,7 @@ class Fpqr(_QuantileComponents):
         scores, basis = expansion.scores, expansion.response_basis
         directions, deflation = np.zeros((scores.shape[1], 0)), np.eye(scores.shape[1])
         residuals = response - np.nanmean(response)
-        most = min(MAX_COMPONENTS * len(self.spec.terms), scores.shape[1], len(scores) // 2)
+        most = min(MAX_COMPONENTS * len(self.spec.sources), scores.shape[1], len(scores) // 2)
         while True:
             # An exact fit passes through some values, and round-off would decide their sides.
             width = _SCORE_WIDTH * float(np.nanmean(np.abs(residuals)))

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hydroqr._core.types import Floats
+from hydroqr._methods.river.layout import GROUPS
 from hydroqr._methods.river.training import DROPPED, ROUGHNESS, USUAL_POWER, Settings
 from hydroqr._methods.spec import Options
-from hydroqr._terms.features.history import GROUPS
 
 EVIDENCE = 1.0
 """The standard errors by which a candidate must win. Flood losses are so uneven that a narrow win is often luck."""

@@ -8,17 +8,18 @@ import numpy as np
 from scipy.special import logit
 
 from hydroqr._core.types import Bools, FitError, Floats
-from hydroqr._hydrology.screening import NO_LIMITS, doubted, learn_limits, spikes
+from hydroqr._hydrology.screening import NO_LIMITS, Screening, doubted, learn_limits, spikes
 from hydroqr._methods.bands import sign_of
 from hydroqr._methods.base import Fitted
+from hydroqr._methods.river.archives import ArchiveTraining, archive_reach
+from hydroqr._methods.river.calibration import CALIBRATION_RIDGES, calibrate
 from hydroqr._methods.river.choices import Candidate, choose
-from hydroqr._methods.river.corrections import CALIBRATION_RIDGES, ArchiveTraining, calibrate
-from hydroqr._methods.river.issuing import archive_reach, rain_of, trusted
+from hydroqr._methods.river.issuing import rain_of, trusted
 from hydroqr._methods.river.layout import Layout, over_leads
 from hydroqr._methods.river.origins import N_FOLDS, Folds, Origins
 from hydroqr._methods.river.training import Settings, Training, Trial
 from hydroqr._methods.spec import Spec
-from hydroqr._terms.archive import Archive
+from hydroqr._terms.archive import Archive, ArchiveReading
 from hydroqr._terms.borrowing import scales_of
 from hydroqr._terms.record import Record
 from hydroqr._terms.scales import Scales
@@ -211,7 +212,9 @@ def _screened(spec: Spec, record: Record) -> tuple[Record, Fitted]:
     flow, codes, limits = record.response.ravel(), np.zeros(record.response.size, dtype=np.int64), NO_LIMITS
     if spec.options.screen:
         limits = learn_limits(flow, record.step_hours)
-        codes += doubted(flow, limits, record.step_hours, rain_of(spec, record)) + spikes(flow, limits)
+        codes += doubted(flow, limits, record.step_hours, rain_of(spec, record), spec.recipe[Screening]) + spikes(
+            flow, limits
+        )
     return trusted(record, codes), {"screening_limits": np.array(limits), "readings_doubted": int((codes > 0).sum())}
 
 
@@ -224,5 +227,6 @@ def _with_perfect_archive(term: Term, record: Record, steps: int) -> Record:
         )
     starts, length = np.arange(record.n_days) * record.points, steps + record.points
     values = windows(on_steps(record.terms[term.name], record.points), starts, length)[..., None]
-    perfect = Archive(values, record.hours_at(starts), np.arange(length + 1, dtype=float) * record.step_hours)
+    edges = np.arange(length + 1, dtype=float) * record.step_hours
+    perfect = Archive(values, record.hours_at(starts), edges, reading=term.recipe[ArchiveReading])
     return replace(record, archives={**record.archives, str(term.archive): perfect})

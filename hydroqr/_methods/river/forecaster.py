@@ -18,12 +18,12 @@ from hydroqr._hydrology.screening import Limits
 from hydroqr._methods.bands import NONNEGATIVE, calibration_fields, end_of_training
 from hydroqr._methods.base import Axis, Field, Fitted, Method, Stage
 from hydroqr._methods.river import held_out
+from hydroqr._methods.river.archives import archive_features
 from hydroqr._methods.river.choices import candidates, usual_settings
-from hydroqr._methods.river.corrections import archive_features
 from hydroqr._methods.river.fitting import FEWEST_ARCHIVE_DAYS, Fitting, Quantile, still_suits
 from hydroqr._methods.river.issuing import Issuer
 from hydroqr._methods.river.layout import over_leads
-from hydroqr._methods.river.terms import layout_of
+from hydroqr._methods.river.recipe import layout_of
 from hydroqr._methods.river.training import DAY_END_WEIGHT, REGIMES, Settings
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.borrowing import SHARED_SHAPES, borrowed_share, recent_days
@@ -47,7 +47,7 @@ class Forecaster(Method):
             )
         self.layout = layout_of(spec)
         self.archived = [term for term in self.layout.terms if term.archive]
-        names = [term.name for term in self.layout.terms[1:] if term.blocks]
+        names = [term.name for term in self.layout.terms[1:] if term.name in self.layout.groups.values()]
         self.usual, self.candidates = usual_settings(self.options, names), candidates(self.options, names)
 
     @property
@@ -194,7 +194,7 @@ class Forecaster(Method):
         return replace(state, by_fold=fitted.pop("by_fold"), fitted=fitted)
 
     def _finish(self, state: Fitting, studies: list[Fitted]) -> Fitted:
-        fitted = state.fitted | state.training.layout.surfaces(state.fitted["coefficients"][:, state.own], state.fitted)
+        fitted = state.fitted | state.training.layout.shown(state.fitted["coefficients"][:, state.own], state.fitted)
         if self.options.calibrate:
             if not state.previous:
                 fitted |= studies[0] | {"curve_widening": np.array([study["curve_widening"] for study in studies])}

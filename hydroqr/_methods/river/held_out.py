@@ -7,6 +7,7 @@ import numpy as np
 from hydroqr._core.calibration import curve_widening
 from hydroqr._core.ensembles.members import KEPT_DAYS, draw_members, learn_dependence
 from hydroqr._core.ensembles.tails import FloodOfRecord, fit_tails, gap_multiples
+from hydroqr._core.recipes import Ingredient, Recipe
 from hydroqr._core.types import Floats, Ints
 from hydroqr._methods.bands import floor_of, ordered
 from hydroqr._methods.base import Fitted
@@ -19,10 +20,13 @@ from hydroqr._terms.windows import target_curves
 ISSUED = ("at the end of a day", "within a day")
 ANCHORS = np.array([[0.025, 0.1], [0.975, 0.9]])
 """The outermost quantile that is fitted on each side, and its neighbour. Too few floods pass it for a regression."""
-TAIL_ROOM = 0.25
-"""As a share of the highest flow known. More adds to the held-out loss of rare quantiles, and saves no misses."""
 STUDIED_VALUES = 40_000
 """Origins times leads that are forecast for each study."""
+
+
+class MemberTails(Ingredient, kind="member tails"):
+    room: float = 0.25
+    """As a share of the highest flow known. More adds to the held-out loss of rare quantiles, and saves no misses."""
 
 
 def fitted_taus(taus: Floats) -> Floats:
@@ -86,11 +90,12 @@ def study(layout: Layout, state: Fitting, kind: int) -> Fitted:
     return found
 
 
-def draw(taus: Floats, members: int, seed: int, fitted: Fitted, quantiles: Floats) -> Floats:
+def draw(recipe: Recipe, taus: Floats, members: int, seed: int, fitted: Fitted, quantiles: Floats) -> Floats:
     """(member, step), from a (quantile, step) forecast."""
     scales = Scales.read(fitted["scales"], fitted["master_recession"])
     highest = float(scales.transform.inverse(np.array(scales.highest)))
-    record = FloodOfRecord(highest, TAIL_ROOM * scales.headroom * max(highest - scales.datum, scales.usual_flow))
+    room = recipe[MemberTails].room
+    record = FloodOfRecord(highest, room * scales.headroom * max(highest - scales.datum, scales.usual_flow))
     tails, dependence, floor = fitted["tails"], fitted["dependence"], floor_of(fitted)
     return draw_members(quantiles, taus, tails, dependence, floor=floor, record=record, members=members, seed=seed)
 

@@ -1,32 +1,29 @@
 """From a fitted river forecaster to its quantiles, and to what the user must know of them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from hydroqr._core.remarks import Flag, Remark
 from hydroqr._core.types import FitError, Floats, Ints
-from hydroqr._hydrology.screening import REASONS, Limits, doubted
+from hydroqr._hydrology.screening import REASONS, Limits, Screening, doubted
 from hydroqr._methods.base import Fitted
-from hydroqr._methods.river.corrections import Outlooks, held_apart
-from hydroqr._methods.river.layout import Layout, over_leads
+from hydroqr._methods.river.archives import archive_reach
+from hydroqr._methods.river.corrections import Correction, Draft
+from hydroqr._methods.river.layout import Layout, batches
 from hydroqr._methods.river.origins import reach
-from hydroqr._methods.river.terms import batches
 from hydroqr._methods.river.training import regimes
 from hydroqr._methods.spec import Spec
-from hydroqr._terms.past import MEMORY_PERIODS, Past, has_history, squash
+from hydroqr._terms.kinds.rain import RainTerm
+from hydroqr._terms.past import MEMORY_PERIODS, Past, has_history
 from hydroqr._terms.record import Record
 from hydroqr._terms.scales import Scales, period_days
 from hydroqr._terms.term import Term
 from hydroqr._terms.windows import gap_steps, on_steps, steps_since_reading
 
-FLOOD_ROOM = 1.8
-"""How far a quantile may pass the highest flow known, as a multiple of that flow."""
 LONGEST_DOUBT = 3
 """In steps. If more of the latest readings are doubted, there is nothing better to go on, and they are used."""
-SCREENED_DAYS = 14
-"""How far back `doubted` looks."""
 LEAST_HISTORY = 0.9
 """The share of its memory that the data must go back."""
 
@@ -36,7 +33,7 @@ def trusted(record: Record, codes: Ints) -> Record:
 
 
 def rain_of(spec: Spec, record: Record) -> Floats | None:
-    names = [term.name for term in spec.terms if term.role == "rain"]
+    names = [term.name for term in spec.terms_of(RainTerm)]
     return on_steps(record.terms[names[0]], record.points) if names else None
 
 
@@ -62,7 +59,7 @@ class Issuer:
             for steps in np.unique(late):
                 alike = rows[late == steps]
                 for batch in (alike[part] for part in batches(len(alike), self.steps)):
-                    past = Past(record, origins[batch] - steps, self.scales, origins[batch])
+                    past = Past(record, origins[batch] - steps, self.scales, self.spec.recipe, origins[batch])
                     forecast[:, batch] = self._flows(past, leads + steps).transpose(1, 2, 0)
         return np.where(leads <= reached[:, None], forecast, np.nan)
 
@@ -84,32 +81,25 @@ class Issuer:
         """Why each reading that these origins look back on is doubted; 0 for the rest."""
         record, codes = self.record, np.zeros(self.record.response.size, dtype=np.int64)
         if self.spec.options.screen:
-            days = MEMORY_PERIODS * period_days(record.points) + SCREENED_DAYS + 1
+            rules = self.spec.recipe[Screening]
+            days = MEMORY_PERIODS * period_days(record.points) + round(rules.memory_hours / 24) + 1
             span = slice(max(int(origins.min()) - days * record.points, 0), max(int(origins.max()), 0))
             rain, limits = rain_of(self.spec, record), Limits(*self.fitted["screening_limits"])
             codes[span] = doubted(
-                record.response.ravel()[span], limits, record.step_hours, None if rain is None else rain[span]
+                record.response.ravel()[span], limits, record.step_hours, None if rain is None else rain[span], rules
             )
         return codes
 
     def _flows(self, past: Past, leads: Ints) -> Floats:
         """(lead, quantile, origin)."""
-        fitted, basis, growth = self.fitted, self.layout.horizon.basis(leads), self.layout.growth(self.fitted, leads)
-        regressors = self.layout.regressors(fitted, past, leads)
-        change, size, kinds = (
-            self.layout.change(self.coefficients, growth, regressors),
-            regressors.size * growth,
-            regimes(regressors),
-        )
-        if "calibration_coefficients" in fitted:
-            change += over_leads(fitted["calibration_coefficients"], basis) @ kinds * size[:, None]
-            if not any(term.knows_the_rain for term in self.layout.terms):
-                change = held_apart(change, self.taus, size, kinds)
-        if self.archived:
-            outlooks = Outlooks.of(self.archived, fitted, past, leads, size, kinds)
-            for place, tau in enumerate(self.taus):
-                change[:, place] += outlooks.added(fitted["archive_coefficients"][place], basis, tau, change[:, place])
-        return _within_reason(past, past.scales.transform.inverse(past.last + change))
+        layout, growth = self.layout, self.layout.growth(self.fitted, leads)
+        regressors = layout.regressors(self.fitted, past, leads)
+        basis, size = layout.horizon.basis(leads), regressors.size * growth
+        draft = Draft(self.fitted, layout.terms, regressors, self.taus, basis, size, regimes(regressors))
+        change = layout.change(self.coefficients, growth, regressors)
+        for correction in self.spec.recipe.every(Correction):
+            change = correction.applied(draft, change)
+        return draft.flows(change)
 
     def missing_input(self, origin: int) -> str | None:
         origins = np.array([origin])
@@ -124,7 +114,7 @@ class Issuer:
         """``live`` is for the one forecast that is to be acted on, and not for a run over many days."""
         last = int(origins.max())
         found = [self._doubted(last) if live else None, self._short_history(last)]
-        found += [term.shortfall(self.fitted, self.record, last) for term in self.layout.terms]
+        found += [remark for term in self.layout.terms for remark in term.remarks(self.fitted, self.record, last)]
         found += [self._archive_ends(term, origins, live) for term in self.archived]
         return [remark for remark in found if remark]
 
@@ -150,7 +140,7 @@ class Issuer:
         return Remark.of(Flag.SHORT_HISTORY, f"{days:.0f} of the {needed} days of readings needed")
 
     def _archive_ends(self, term: Term, origins: Ints, live: bool) -> Remark | None:
-        record, name = self.record, next(each.variable for each in self.spec.terms if each.name == term.archive)
+        record, name = self.record, next(each.variable for each in self.spec.sources if each.name == term.archive)
         archive, hours = record.archives[str(term.archive)], record.hours_at(origins)
         reached = archive_reach([term], record, origins, self.steps)
         if live and np.isnan(archive.values).all():
@@ -170,25 +160,3 @@ class Issuer:
         return Remark.of(
             Flag.ARCHIVE_ENDS, f"{name!r} stops after hour {hour:g}{which}; the bands are wider from there"
         )
-
-
-def _within_reason(past: Past, flows: Floats) -> Floats:
-    """Flows level off above the highest that is known, and below the lowest."""
-    scales, transform = past.scales, past.scales.transform
-    lowest, highest = transform.inverse(
-        np.array([np.minimum(scales.lowest, past.last), np.maximum(scales.highest, past.last)])
-    )
-    above = FLOOD_ROOM * np.maximum(highest - scales.datum, scales.usual_flow)
-    below = np.maximum(transform.unit - lowest, scales.usual_flow) / 2
-    known = flows.clip(lowest, highest)
-    return known + squash(flows - known, np.where(flows > known, above, below) * scales.headroom)
-
-
-def archive_reach(terms: Sequence[Term], record: Record, origins: Ints, steps: int) -> Ints:
-    """How many steps after each origin the furthest of these terms' archives reaches."""
-    hours, reached = record.hours_at(origins), np.zeros(len(origins), dtype=np.int64)
-    for archive in (record.archives[str(term.archive)].of_mean() for term in terms):
-        for batch in batches(len(origins), steps):
-            found = archive.ahead(hours[batch], hours[batch], record.step_hours, steps)[1]
-            reached[batch] = np.maximum(reached[batch], found)
-    return reached

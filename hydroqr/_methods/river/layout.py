@@ -12,12 +12,17 @@ from hydroqr._core.bases import MIN_SIZE, SplineBasis
 from hydroqr._core.losses import Reals
 from hydroqr._core.types import Bools, Floats, Ints
 from hydroqr._methods.base import Axis, Field, Fitted
+from hydroqr._terms.blocks import Block, Surface
 from hydroqr._terms.past import Past
 from hydroqr._terms.scales import period_days
-from hydroqr._terms.term import Block, Learned, Term
+from hydroqr._terms.term import Learned, Term
 from hydroqr._terms.windows import HOURS_PER_DAY
 
-INTERCEPT = Block("alpha", "intercept", 3e-3, None, None, np.eye(1), group="alpha")
+INTERCEPT = Surface("alpha", "intercept", 3e-3, ["intercept"], np.eye(1), group="alpha")
+GROUPS = ("history", "state", "cycle", "recession")
+"""Those in which the features of the river's own past are shrunk."""
+BATCH_VALUES = 30_000
+"""Origins times leads that are predicted at once, which bounds the memory."""
 RIDGE_HOURS = 12
 """The lead at which a ridge has its stated weight. It grows with the lead, as forecasts overlap more and more."""
 MOST_SPLINES = 24
@@ -94,50 +99,63 @@ class Regressors(NamedTuple):
         return self.swing + self.surge
 
 
-class Layout:
-    def __init__(self, horizon: Horizon, terms: Sequence[Term]) -> None:
-        self.horizon, self.terms = horizon, terms
-        owned = [(INTERCEPT, "alpha"), *((block, term.name) for term in terms for block in term.blocks)]
-        owned.sort(key=lambda pair: pair[0].concurrent)
-        self.blocks = [block for block, _ in owned]
-        self.groups = {block.name: block.group or owner for block, owner in owned}
-        self.width = sum(block.width for block in self.blocks)
+class Part(NamedTuple):
+    term: Term
+    block: Block
+    surface: Surface
 
-    def per_feature(self, by_block: Sequence[float] | Sequence[bool]) -> Floats:
-        return np.repeat(by_block, [block.width for block in self.blocks])
+
+class Layout:
+    """Each block of the recipe, for each term that it suits. Numbers known at the issue come before guides."""
+
+    def __init__(self, horizon: Horizon, terms: Sequence[Term]) -> None:
+        self.horizon, self.terms, self.recipe = horizon, terms, terms[0].recipe
+        suited = [(term, block) for term in terms for block in self.recipe.every(Block) if block.suits(term)]
+        self.parts = sorted(
+            (Part(term, block, block.surface(term)) for term, block in suited), key=lambda part: part.surface.concurrent
+        )
+        self.surfaces = [INTERCEPT, *(part.surface for part in self.parts)]
+        self.groups = {surface.name: surface.group for surface in self.surfaces}
+        self.width = sum(surface.width for surface in self.surfaces)
+
+    @property
+    def features(self) -> list[str]:
+        return [f"{surface.name}:{feature}" for surface in self.surfaces for feature in surface.features]
+
+    def per_feature(self, by_surface: Sequence[float] | Sequence[bool]) -> Floats:
+        return np.repeat(by_surface, [surface.width for surface in self.surfaces])
 
     def only(self, terms: Sequence[Term]) -> tuple["Layout", Bools]:
         """The layout of a gauge that has these terms, and which of the features are its own."""
         if len(terms) == len(self.terms):
             return self, np.ones(self.width, dtype=bool)
         own = Layout(self.horizon, terms)
-        return own, self.per_feature([block.name in own.groups for block in self.blocks]).astype(bool)
+        return own, self.per_feature([surface.name in own.groups for surface in self.surfaces]).astype(bool)
 
     def axes(self) -> dict[str, Axis]:
-        return {block.dim: block.axis for block in self.blocks if block.dim and block.axis} | {
-            "feature": Axis(np.arange(self.width), "number of the feature, in the order of alpha and the betas"),
+        return {surface.dim: surface.axis for surface in self.surfaces if surface.dim and surface.axis} | {
+            "feature": Axis(self.features, "block and name of the feature"),
             "spline": Axis(np.arange(self.horizon.size), "number of the spline over the lead"),
         }
 
     def fields(self) -> dict[str, Field]:
         return {
-            _variable(block): Field(("quantile", "hour", *filter(None, [block.dim])), block.long_name, ("1",))
-            for block in self.blocks
+            _variable(surface): Field(("quantile", "hour", *filter(None, [surface.dim])), surface.long_name, ("1",))
+            for surface in self.surfaces
         } | {
             "coefficients": Field(("quantile", "feature", "spline"), "spline coefficients", ("1",), whole=True),
             "growth": Field(("spline",), "logarithm of the errors' size over the usual one", ("1",), whole=True),
         }
 
     def regressors(self, learned: Learned, past: Past, leads: Ints, dtype: DTypeLike = np.float64) -> Regressors:
-        found = [term.features(learned, past, leads) for term in self.terms]
-        values = {name: value for features in found for name, value in features.values.items()}
-        values["alpha"] = [np.ones(len(past.origins))]
-        states = np.array([state for block in self.blocks if not block.concurrent for state in values[block.name]])
-        guides = stacked([guide for block in self.blocks if block.concurrent for guide in values[block.name]], dtype)
+        views = {term.name: term.view(learned, past, leads) for term in self.terms}
+        known, concurrent = [np.ones(len(past.origins))], list[Floats]()
+        for term, block, surface in self.parts:
+            (concurrent if surface.concurrent else known).extend(block.columns(views[term.name], surface))
+        states, guides = np.array(known), stacked(concurrent, dtype)
         swing = past.variability[:, None] * self.horizon.usual_growth(leads)
-        surge, expected = (
-            sum(parts, np.zeros_like(swing)) for parts in zip(*((f.surge, f.expected) for f in found), strict=True)
-        )
+        surge = sum((view.surge for view in views.values()), np.zeros_like(swing))
+        expected = sum((view.expected for view in views.values()), np.zeros_like(swing))
         return Regressors(past, leads, states, guides, swing.T, surge.T, expected.T)
 
     def growth(self, fitted: Learned, leads: Ints) -> Floats:
@@ -150,26 +168,31 @@ class Layout:
         from_states = (curves[..., :split].reshape(-1, split) @ regressors.states).reshape(*curves.shape[:2], -1)
         return from_states * (growth * regressors.swing)[:, None] + curves[..., split:] @ regressors.guides
 
-    def surfaces(self, coefficients: Floats, fitted: Learned) -> Fitted:
+    def shown(self, coefficients: Floats, fitted: Learned) -> Fitted:
         """A state's surface gives the change in hours of the variability, and a guide's is its weight."""
-        leads, surfaces = self.horizon.leads, {}
+        leads, shown = self.horizon.leads, {}
         curves = over_leads(coefficients, self.horizon.basis(leads)).transpose(1, 0, 2)
         hours = self.growth(fitted, leads) * self.horizon.usual_growth(leads)[:, None]
-        for block in self.blocks:
-            own, curves = np.split(curves, [block.width], axis=2)
-            surface = own @ block.basis.T * (1.0 if block.concurrent else hours)
-            surfaces[_variable(block)] = surface if block.dim else surface[..., 0]
-        return surfaces
+        for surface in self.surfaces:
+            own, curves = np.split(curves, [surface.width], axis=2)
+            values = own @ surface.basis.T * (1.0 if surface.concurrent else hours)
+            shown[_variable(surface)] = values if surface.dim else values[..., 0]
+        return shown
 
     def shrinkages(self, by_group: Mapping[str, float]) -> Floats:
-        return self.per_feature([by_group.get(self.groups[block.name], 1.0) for block in self.blocks])
+        return self.per_feature([by_group.get(surface.group, 1.0) for surface in self.surfaces])
 
     def ridges(self, shrinkage: Mapping[str, float]) -> Floats:
-        return self.per_feature([block.ridge for block in self.blocks]) * self.shrinkages(shrinkage)
+        return self.per_feature([surface.ridge for surface in self.surfaces]) * self.shrinkages(shrinkage)
 
     def positive(self, learned: Learned) -> Bools:
-        names = {name for term in self.terms for name in term.positive(learned)}
-        return self.per_feature([block.name in names for block in self.blocks]).astype(bool)
+        bound = [block.positive(term, learned) for term, block, _ in self.parts]
+        return self.per_feature([False, *bound]).astype(bool)
+
+
+def batches(count: int, steps: int) -> list[slice]:
+    size = max(BATCH_VALUES // steps, 1)
+    return [slice(start, start + size) for start in range(0, count, size)]
 
 
 def over_leads(coefficients: Floats, basis: Floats) -> Floats:
@@ -186,5 +209,5 @@ def stacked(guides: Sequence[Floats], dtype: DTypeLike = np.float64) -> Reals:
     return array
 
 
-def _variable(block: Block) -> str:
-    return block.name if block.name == INTERCEPT.name else f"beta_{block.name}"
+def _variable(surface: Surface) -> str:
+    return surface.name if surface.name == INTERCEPT.name else f"beta_{surface.name}"

@@ -106,7 +106,7 @@ class Training:
         """Without a ``growth``, it is found from the errors of a first fit."""
         horizon, (origins, days), transform = layout.horizon, sample, scales.transform
         leads, basis = horizon.trained, horizon.basis(horizon.trained)
-        regressors = layout.regressors(learned, Past(record, origins, scales), leads)
+        regressors = layout.regressors(learned, Past(record, origins, scales, layout.recipe), leads)
         last, size = regressors.past.last, regressors.size
 
         def at_leads(series: Floats) -> Floats:
@@ -227,6 +227,7 @@ REGIMES = {
     "high_flow": "the same, in the size of its errors",
     "surge": "one whose guides expect a rise, in the size of that rise",
 }
+HIGH_FLOW_REGIME = list(REGIMES).index("high_flow")
 
 
 def regimes(regressors: Regressors) -> Floats:

@@ -7,7 +7,10 @@ import numpy as np
 
 from hydroqr._core.losses import Reals
 from hydroqr._core.types import Floats, Ints
+from hydroqr._terms.blocks import NamedBlock
+from hydroqr._terms.kinds.history import HistoryTerm
 from hydroqr._terms.past import WEEK, Past, squash
+from hydroqr._terms.term import Term, View
 from hydroqr._terms.windows import HOURS_PER_DAY
 
 CYCLES = {
@@ -32,22 +35,34 @@ CYCLES = {
     "clock_cos": "the same, a quarter of a day later",
 }
 TIDAL_DAY = 24.84
-FULL_REPETITION = 2 / 3
-"""Days that are this much alike count as a cycle in full."""
-LARGEST_SWING = 24
-"""In hours of the recent variability."""
 
 
-def cycles(past: Past, leads: Ints) -> list[Floats]:
-    """(origin, lead) guides in the order of `CYCLES`."""
+class Cycles(NamedBlock, kind="cycle"):
+    of, label, long_name, dim, group = HistoryTerm, "cycle", "weight of the cycle", "cycle", "cycle"
+    meanings, concurrent = CYCLES, True
+    ridge: float = 2
+    features: tuple[str, ...] = tuple(CYCLES)
+    full_repetition: float = 2 / 3
+    """Days that are this much alike count as a cycle in full."""
+    largest_swing: float = 24
+    """In hours of the recent variability."""
+
+    def suits(self, term: Term) -> bool:
+        return super().suits(term) and term.points > 1
+
+    def values(self, view: View) -> dict[str, Floats]:
+        return _cycles(self, view.past, view.leads)
+
+
+def _cycles(block: Cycles, past: Past, leads: Ints) -> dict[str, Floats]:
     points, values, days = past.period, past.values, past.periods
     if points != past.record.points:
-        return [np.zeros((len(values), len(leads)))] * len(CYCLES)
+        return dict.fromkeys(CYCLES, np.zeros((len(values), len(leads))))
     hour = (leads - 1) % points
     shapes = closed(days[:, :WEEK] - days[:, 1 : WEEK + 1, -1:])
     alike = likeness(shapes[:, :-1], shapes[:, 1:], _ripple(past))
-    weight = (np.maximum(alike[:, 0], np.median(alike, axis=1)) / FULL_REPETITION).clip(0, 1)[:, None]
-    limit, mean = LARGEST_SWING * past.variability[:, None], past.means[:, :1]
+    weight = (np.maximum(alike[:, 0], np.median(alike, axis=1)) / block.full_repetition).clip(0, 1)[:, None]
+    limit, mean = block.largest_swing * past.variability[:, None], past.means[:, :1]
 
     def bounded(guide: Floats) -> Floats:
         return weight * squash(guide, limit)
@@ -61,7 +76,7 @@ def cycles(past: Past, leads: Ints) -> list[Floats]:
     consensus = week_ago.clip(np.minimum(yesterday, last_week)[:, hour], np.maximum(yesterday, last_week)[:, hour])
     clock = np.exp(2j * np.pi * (past.origins[:, None] - 1) / points) * (np.exp(2j * np.pi * leads / points) - 1)
     clock *= 4 * past.variability[:, None] * np.sqrt(past.steadiness)[:, None]
-    guides = {
+    return {
         "usual_cycle": usual[:, hour],
         "usual_cycle_size": (weight * np.abs(usual))[:, hour],
         "yesterday_cycle": (weight * shapes[:, 0])[:, hour],
@@ -82,7 +97,6 @@ def cycles(past: Past, leads: Ints) -> list[Floats]:
         "clock_sin": clock.imag,
         "clock_cos": clock.real,
     }
-    return [guides[name] for name in CYCLES]
 
 
 def _tide(past: Past, leads: Ints) -> Floats:

@@ -85,7 +85,7 @@ def test_data_that_does_not_match_the_model(river, arh):
     mismatched = {
         "grid.*does not match": river.isel(hour=slice(None, None, 2)),
         r"1, 2, \.\.\. 24\) does not match": river.assign_coords(hour=river.hour + 1),
-        "has units 'm', but the model was fitted in 'm3 s-1'": river.assign(
+        "has units 'm', but the model reads it in 'm3 s-1'": river.assign(
             discharge=river.discharge.assign_attrs(units="m")
         ),
         "clock is UTC\\+10:00": river.assign_attrs(clock="UTC+10:00"),

@@ -3,12 +3,10 @@
 import numpy as np
 
 from hydroqr._core.types import Floats, Ints
+from hydroqr._terms.archive import ArchiveReading
 from hydroqr._terms.past import Past
 from hydroqr._terms.record import Source
 from hydroqr._terms.windows import on_steps, windows
-
-FADING_HOURS = 6.0
-"""Where an archive ends, its forecast gives way over about this time to the one without it, so that no seam shows."""
 
 
 def members_ahead(past: Past, source: Source, steps: int) -> tuple[Floats, Ints]:
@@ -23,5 +21,5 @@ def members_ahead(past: Past, source: Source, steps: int) -> tuple[Floats, Ints]
 
 def fading(past: Past, reach: Ints, leads: Ints) -> Floats:
     """(origin, lead): 1 as far as an archive reaches, and soon 0 after."""
-    beyond = np.maximum(leads - reach[:, None], 0) * past.hours_per_step / FADING_HOURS
+    beyond = np.maximum(leads - reach[:, None], 0) * past.hours_per_step / past.recipe[ArchiveReading].fading_hours
     return np.exp(-(np.minimum(beyond, 20) ** 2)) * (reach > 0)[:, None]
