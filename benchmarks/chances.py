@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_limits
 
 from hydroqr._core.ensembles.scores import ensemble_crps
 from hydroqr._methods.river.held_out import draw
+from hydroqr._methods.spec import Spec
 
 DAYS, MEMBERS = 3, 500
 """The highest of 500 members is the quantile 0.999."""
@@ -61,10 +62,11 @@ def judge(ds: xr.Dataset) -> Outcome:
     whole = np.flatnonzero(np.isfinite(observed).all(axis=1) & np.isfinite(usual).all(axis=(1, 2)))
     # This is what `ensemble` does with a forecast. Calling that would steer the bands anew for each issue.
     fitted = {name: values.values for name, values in model.isel(lead_day=0).items()}
+    recipe = Spec.from_json(model.attrs["hydroqr_spec"]).recipe
     peaks, sorted_peaks = np.empty((2, len(whole), MEMBERS))
     of_members = np.empty((len(whole), len(RARE), observed.shape[1]))
     for row, issue in enumerate(whole):
-        members = draw(model["quantile"].values, MEMBERS, int(issue), fitted, usual[issue])
+        members = draw(recipe, model["quantile"].values, MEMBERS, int(issue), fitted, usual[issue])
         peaks[row], sorted_peaks[row] = members.max(axis=1), np.sort(members, axis=0).max(axis=1)
         of_members[row] = np.quantile(members, RARE, axis=0, method="hazen")
     observed, below = observed[whole], flow[cut - 1 + DAYS * whole, -1] <= level

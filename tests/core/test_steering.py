@@ -1,12 +1,17 @@
 """Quantile tracking over a horizon of several days, on standard normal errors."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.signal import lfilter
 from scipy.stats import norm
 
-from hydroqr._core.calibration import STEERING_DAYS, STEERING_RATE, adapt_horizon
+from hydroqr._core import calibration
+
+STEERING = calibration.Steering()
+adapt_horizon = partial(calibration.adapt_horizon, steering=STEERING)
 
 LEVELS, DAYS, POINTS, STEPS = np.array([0.1, 0.5, 0.9]), 400, 4, 12
 SERIES = np.random.default_rng(0).standard_normal(DAYS * POINTS + STEPS)
@@ -24,8 +29,8 @@ def test_wrong_bands_move_towards_the_true_ones_and_the_median_stays(spread):
     start = spread * norm.ppf(0.9)
     # The mean pull on a quantile is its excess of misses, in units of 2^(-3/4) of the band's width, and slower for
     # later leads.
-    rates = STEERING_RATE * 0.8**2 * 2**0.25 * start / np.maximum(np.arange(1, STEPS + 1) / POINTS, 1)
-    end = solve_ivp(lambda _, top: rates * (0.9 - norm.cdf(top)), (0, STEERING_DAYS), [start] * STEPS).y[:, -1].mean()
+    rates = STEERING.rate * 0.8**2 * 2**0.25 * start / np.maximum(np.arange(1, STEPS + 1) / POINTS, 1)
+    end = solve_ivp(lambda _, top: rates * (0.9 - norm.cdf(top)), (0, STEERING.days), [start] * STEPS).y[:, -1].mean()
     assert np.ptp(bands, axis=0).mean() / 2 - start == pytest.approx(end - start, rel=0.2)
     assert abs(end - norm.ppf(0.9)) < 0.9 * abs(start - norm.ppf(0.9))
     assert not bands[1].any()

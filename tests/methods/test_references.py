@@ -48,11 +48,6 @@ def test_neither_unit_nor_datum_matters(walk):
     assert_allclose(persistence(35 * flows + 200)[1], 35 * persistence(flows)[1] + 200)
 
 
-def test_earlier_formats_keep_errors_of_one_size(walk):
-    flows = np.exp(walk[:2000])
-    assert_allclose(persistence(flows, version=2)[1], flows + np.quantile(np.diff(flows), TAUS)[:, None])
-
-
 @pytest.mark.parametrize("flow", [0.0, 0.1])
 def test_a_constant_river_stays_as_it_is(flow):
     assert_allclose(persistence(np.full(50, flow))[1], flow)

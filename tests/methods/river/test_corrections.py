@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hydroqr._methods.river.corrections import LEAST_SPREADS, held_apart
+from hydroqr._methods.river.corrections import LeastSpread
 from hydroqr._methods.river.training import REGIMES
 
 TAUS = np.array([0.025, 0.1, 0.5, 0.9, 0.975])
@@ -13,11 +13,11 @@ TAUS = np.array([0.025, 0.1, 0.5, 0.9, 0.975])
 def apart(change, high, taus=TAUS):
     """For one lead and one origin, whose errors have a size of 2."""
     regimes = np.where(np.array(list(REGIMES)) == "high_flow", high, 1.0)[None, :, None]
-    return held_apart(np.reshape(change, (1, -1, 1)), taus, np.array([[2.0]]), regimes).ravel()
+    return LeastSpread().held_apart(np.reshape(change, (1, -1, 1)), taus, np.array([[2.0]]), regimes).ravel()
 
 
 def test_a_closed_band_opens_on_a_high_river_alone():
-    below, above = LEAST_SPREADS
+    below, above = LeastSpread.below, LeastSpread.above
     np.testing.assert_allclose(apart([3.0] * 5, 1)[[0, 2, 4]], [3 - 2 * below, 3, 3 + 2 * above])
     np.testing.assert_allclose(apart([3.0] * 5, 0), 3)
     np.testing.assert_allclose(apart([-4.0, -2, 0, 2, 4], 1), [-4, -2, 0, 2, 4])
