@@ -75,6 +75,11 @@ def kind_of(text: str, unit: str | None) -> str | None:
     return kind
 
 
+def is_stage(name: str, unit: str | None) -> bool:
+    """Whether a gauge's readings are heights of water. No one gives a flow as metres, centimetres or feet a step."""
+    return kind_of(name, unit) == STAGE or bool(unit and field_unit(unit) in ("m", "cm", "ft"))
+
+
 def is_generic(text: str) -> bool:
     """Whether a header, such as ``Value/Valeur``, says nothing of what it holds."""
     return all(word in _GENERIC_WORDS for word in words_of(text))

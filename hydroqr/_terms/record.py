@@ -63,6 +63,8 @@ class Record:
     archives: Mapping[str, Archive] = field(default_factory=dict)
     network: Mapping[str, Any] | None = None
     """In a pooled fit, what the other gauges have learned."""
+    is_stage: bool = False
+    """Whether the response is a height of water, which has a datum and may have a floodplain, and not a flow."""
     cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
     """For what terms work out from the whole record."""
 

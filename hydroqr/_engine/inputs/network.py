@@ -26,6 +26,7 @@ from hydroqr._engine.inputs.variables import (
     variable,
 )
 from hydroqr._io.archives.archive import ARCHIVE_DIMS
+from hydroqr._io.quantities import is_stage
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.archive import ArchiveReading
 from hydroqr._terms.record import Record, Source
@@ -55,7 +56,8 @@ class Reader:
         }
         response = self._values(case, RESPONSE, replace(self.spec.response, name=RESPONSE))
         counts = np.ones(self.rows.n_days, dtype=np.int64)
-        return Record(response, values, self.rows.first_day, counts, self.rows.year_length, archives)
+        stage = is_stage(self.spec.response.variable, self.spec.response.units)
+        return Record(response, values, self.rows.first_day, counts, self.rows.year_length, archives, is_stage=stage)
 
     def _values(self, case: Mapping[str, Any], key: str, source: Source) -> Any:
         if key not in case:
