@@ -14,6 +14,7 @@ from hydroqr._engine.forecasts.fews import to_fews
 from hydroqr._engine.forecasts.forecast import forecast
 from hydroqr._engine.forecasts.peaks import peaks
 from hydroqr._engine.forecasts.predict import predict
+from hydroqr._engine.inputs.options import is_auto
 from hydroqr._engine.inputs.resolve import resolve
 from hydroqr._engine.inputs.variables import as_dataset
 from hydroqr._engine.models.bootstrap import bootstrap
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
 Curves = xr.Dataset | xr.DataArray
 Band = Literal["pointwise", "curve"]
 # Scores can also be split by a dimension that the user has named.
-Split = Literal["gauge", "lead_hour", "hour", "day", "flow"] | str
+Split = Literal["gauge", "lead_hour", "hour", "day", "flow", "season", "year"] | str
 PlotKind = Literal[
     "fan", "floods", "members", "exceedance",
     "skill", "coverage", "reliability", "ranks", "warnings",
@@ -369,35 +370,42 @@ class Accessor:
         high_flow: float = HIGH_FLOW,
         threshold: Any = None,
         warn_at: float = WARN_AT,
+        reference: Any = "auto",
     ) -> xr.Dataset:
         """Score this forecast, hindcast or ensemble against observations, or this model against a simulation's truth.
+
+        It may be anyone's: a single series, quantiles or members, over time or as an archive that `open_gauges` read.
 
         Parameters
         ----------
         observed
-            Curves on the forecast's grid, in any units that convert to its own. Give the whole record: persistence,
-            the reference for skill, is fitted to the days before the first forecast. For a model, give what
-            `hydroqr.simulate` returned.
+            The readings, in any units that convert to the forecast's. Give the whole record: the reference for skill
+            is fitted to the days before the first forecast. For a model, give what `hydroqr.simulate` returned.
         by
-            Gauges and lead days are always scored apart. "lead_hour", "hour", "day" and "flow", alone or in a list,
-            split the scores further. Ensembles that were joined along a new dimension are scored together, and
-            can be split by "lead_hour" or by that dimension.
+            Gauges and lead days are always scored apart. "lead_hour", "hour", "day", "flow", "season" and "year",
+            alone or in a list, split the scores further. Ensembles that were joined along a new dimension are scored
+            together, unless they are split by that dimension.
         high_flow
             With ``by="flow"``, the quantile of the observed daily peaks above which a day is one of high flow.
         threshold
-            A warning level, given as for `exceedance`. It adds the scores of warnings that it will be passed.
+            A warning level, given as for `exceedance` or as a return period such as "2-year". It adds the scores of
+            warnings that it will be passed.
         warn_at
             The chance from which a forecast counts as a warning.
+        reference
+            What skill is measured against: "persistence", "climatology", or another forecast. "auto" is persistence,
+            or climatology for a simulation, which has no time of issue.
 
         Returns
         -------
         xarray.Dataset
-            ``skill``, ``pinball`` and ``crps`` of all the quantiles; ``coverage``, ``interval_score`` and ``cpd`` of
-            the outermost two; ``rmspe``, ``nse`` and ``kge`` of the median; ``share_below`` and ``share_equal`` of each
-            quantile; and the counts used. It is lazy if either input is chunked. For a model, ``rrispee_alpha`` and
-            ``rrispee_beta`` of the median. For ensembles, ``crps``, ``rank_histogram``, and the errors of the peak's
-            height and time. With a threshold, also ``hits``, ``misses``, ``false_alarms``, ``brier``,
-            ``warning_time``, and ``observed_frequency`` against ``mean_chance``.
+            ``skill``, ``crps_skill``, ``pinball`` and ``crps`` of all the quantiles; ``coverage``, ``interval_score``
+            and ``cpd`` of the outermost two; ``rmspe``, ``nse``, ``kge`` and its parts, ``fhv`` and ``flv`` of the
+            median; ``share_below`` and ``share_equal`` of each quantile; and the counts used. It is lazy if an input
+            is chunked. For ensembles, also ``crps_fair``, ``rank_histogram``, and the errors of the peak's height and
+            time. With a threshold, also ``hits``, ``misses``, ``false_alarms`` and their ratios, ``brier``,
+            ``roc_area``, ``warning_time``, and ``observed_frequency`` against ``mean_chance``. For a model,
+            ``rrispee_alpha`` and ``rrispee_beta`` of the median.
 
         Examples
         --------
@@ -408,12 +416,12 @@ class Accessor:
         ('gauge', 'flow', 'lead_hour')
         """
         if isinstance(self._obj, xr.Dataset) and self._obj.attrs.get("hydroqr_kind") == "model":
-            if by != "gauge" or threshold is not None:
+            if by != "gauge" or threshold is not None or not is_auto(reference):
                 raise ValueError(
-                    "A model's scores cannot be split, and have no threshold. Score its predictions instead."
+                    "A model's scores have no split, threshold or reference. Score its predictions instead."
                 )
             return score_model(self._obj, observed)
-        return score(self._obj, observed, by, high_flow, threshold, warn_at)
+        return score(self._obj, observed, by, high_flow, threshold, warn_at, reference)
 
     def exceedance(self, threshold: Any) -> xr.Dataset:
         """The probability that the river is above a threshold, at each hour of this forecast or ensemble.

@@ -12,6 +12,7 @@ from hydroqr._core.types import Bools, Floats
 
 _CURVES = (-2, -1)
 _ROUND_OFF = 1e-9
+_HIGH_END, _LOW_END = 0.02, 0.3
 
 
 def mean(values: Floats, axis: int | tuple[int, ...] = _CURVES, *, keepdims: bool = False) -> Floats:
@@ -38,8 +39,12 @@ def pinball(observed: Floats, predicted: Floats, tau: float | Floats) -> Floats:
 
     Beyaztas, Shang and Saricam, Penalized function-on-function linear quantile regression, section 2.
     """
-    error = observed - predicted
-    return mean(error * (tau - (error < 0)))
+    return mean(check_loss(observed - predicted, tau))
+
+
+def check_loss(error: Floats, tau: float | Floats) -> Floats:
+    """Value by value."""
+    return error * (tau - (error < 0))
 
 
 def crps(losses: Floats, taus: Floats) -> Floats:
@@ -137,12 +142,34 @@ def kge(observed: Floats, predicted: Floats) -> Floats:
     Gupta, Kling, Yilmaz and Martinez (2009), Decomposition of the mean squared error and NSE performance criteria,
     Journal of Hydrology 377.
     """
+    return 1 - np.sqrt(sum((part - 1) ** 2 for part in kge_parts(observed, predicted)))
+
+
+def kge_parts(observed: Floats, predicted: Floats) -> tuple[Floats, Floats, Floats]:
+    """The correlation r, the ratio of the standard deviations σ̂/σ, and the ratio of the means μ̂/μ."""
     observed, predicted = _paired(observed, predicted)
     seen, forecast = _anomalies(observed), _anomalies(predicted)
     seen_spread, forecast_spread = np.sqrt(mean(seen**2)), np.sqrt(mean(forecast**2))
     correlation = _divide(mean(seen * forecast), seen_spread * forecast_spread)
-    variability, bias = _divide(forecast_spread, seen_spread), _divide(mean(predicted), mean(observed))
-    return 1 - np.sqrt((correlation - 1) ** 2 + (variability - 1) ** 2 + (bias - 1) ** 2)
+    return correlation, _divide(forecast_spread, seen_spread), _divide(mean(predicted), mean(observed))
+
+
+def duration_biases(observed: Floats, predicted: Floats) -> tuple[Floats, Floats]:
+    """The percent biases of the flow-duration curve's high and low ends, FHV and FLV. Each series is sorted alone.
+
+    FHV is ``100 Σ(ŷ - y) / Σy`` over the highest 2%. FLV is ``-100 (V̂ - V) / V``, where V sums the logarithms of the
+    lowest 30% over their least; it is NaN where one of those is not above zero.
+
+    Yilmaz, Gupta and Wagener (2008), A process-based diagnostic approach to model evaluation, Water Resources
+    Research 44.
+    """
+    pair = np.stack(_paired(observed, predicted))
+    pair = np.sort(pair.reshape(*pair.shape[:-2], -1), axis=-1)
+    ranks, count = np.arange(pair.shape[-1]), (~np.isnan(pair[0])).sum(axis=-1, keepdims=True)
+    high = pair.sum(axis=-1, where=(ranks >= count - np.round(_HIGH_END * count)) & (ranks < count))
+    logs = np.log(np.where(pair > 0, pair, np.nan))
+    low = (logs - logs[..., :1]).sum(axis=-1, where=ranks < np.round(_LOW_END * count))
+    return 100 * _divide(high[1] - high[0], high[0]), 100 * _divide(low[0] - low[1], low[0])
 
 
 def skill(loss: Floats, reference_loss: Floats) -> Floats:

@@ -8,9 +8,9 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from hydroqr._engine.verification.ensemble_score import RANK
 from hydroqr._engine.verification.events import CHANCE
 from hydroqr._engine.verification.issues import LEAD_HOUR
+from hydroqr._engine.verification.measures import RANK
 from hydroqr._plots import canvas
 from hydroqr._plots.canvas import Canvas
 from hydroqr._plots.verification import CLAIM, needing

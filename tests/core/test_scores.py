@@ -121,3 +121,22 @@ def test_relative_scores_ignore_the_unit(seed, factor):
     observed, predicted = gappy_pair(seed)
     for score in (scores.nse, scores.kge, scores.rmspe, scores.share_below):
         assert_allclose(score(factor * observed, factor * predicted), score(observed, predicted))
+
+
+def test_the_ends_of_the_duration_curve_in_closed_form():
+    flows = np.random.default_rng(0).permutation(np.arange(1.0, 101))
+    observed = np.append(flows, [np.nan, 1e6]).reshape(-1, 2)
+    # The order in time does not matter. A square doubles the spread of the logarithms.
+    predicted = np.append(flows[::-1] ** 2, [1e6, np.nan]).reshape(-1, 2)
+    np.testing.assert_allclose(scores.duration_biases(observed, predicted), [100 * ((99**2 + 100**2) / 199 - 1), -100])
+    np.testing.assert_allclose(scores.duration_biases(observed, 1.1 * observed), [10, 0], atol=1e-9)
+    assert np.isnan(scores.duration_biases(observed - 1, observed)[1])
+
+
+@given(seed=st.integers(0, 1000), hazen=st.booleans())
+def test_quantiles_of_what_is_known(seed, hazen):
+    random = np.random.default_rng(seed)
+    values, taus = random.normal(size=(random.integers(1, 9), 6)), random.random(3)
+    values[1:][random.random(values[1:].shape) < 0.4] = np.nan
+    expected = np.nanquantile(values, taus, axis=0, method="hazen" if hazen else "linear")
+    np.testing.assert_allclose(scores.quantiles_of(values, taus, hazen=hazen), expected, atol=1e-12)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hydroqr._core.ensembles.issues import Issues
+from hydroqr._core.scores import mean
 from hydroqr._core.types import Bools, Floats, Ints
 
 CHANCE_EDGES = np.array([0, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 1])
@@ -10,7 +11,7 @@ CHANCE_EDGES = np.array([0, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 1])
 
 
 def event_scores(chances: Floats, happened: Bools, warn_at: float) -> dict[str, Floats | float]:
-    """The contingency table, Brier score and reliability table of (case,) chances.
+    """The contingency table, Brier score, reliability table and ROC of (case,) chances.
 
     Brier (1950), Verification of forecasts expressed in terms of probability, Monthly Weather Review 78.
     """
@@ -18,11 +19,17 @@ def event_scores(chances: Floats, happened: Bools, warn_at: float) -> dict[str, 
     brier, frequency = ((chances - happened) ** 2).sum() / cases, happened.sum() / cases
     classes = np.searchsorted(CHANCE_EDGES[1:-1], chances, side="right")
     count, claimed, seen = (np.bincount(classes, of, len(CHANCE_EDGES) - 1) for of in (None, chances, happened))
+    events, others = happened.sum() or np.nan, (~happened).sum() or np.nan
     return {
         "hits": (warned & happened).sum(),
         "misses": (~warned & happened).sum(),
         "false_alarms": (warned & ~happened).sum(),
         "correct_negatives": (~warned & ~happened).sum(),
+        "detection_ratio": (warned & happened).sum() / events,
+        "false_alarm_ratio": (warned & ~happened).sum() / (warned.sum() or np.nan),
+        "roc_area": _wins(chances[happened], chances[~happened]) / (events * others),
+        "roc_detection": seen[::-1].cumsum()[::-1] / events,
+        "roc_false_detection": (count - seen)[::-1].cumsum()[::-1] / others,
         "brier": brier,
         "brier_skill": 1 - brier / (frequency * (1 - frequency) or np.nan),
         "n_chances": count,
@@ -31,9 +38,15 @@ def event_scores(chances: Floats, happened: Bools, warn_at: float) -> dict[str, 
     }
 
 
+def _wins(ours: Floats, theirs: Floats) -> float:
+    """In how many pairs ours is the higher, a tie counting half. As a share, that is the area under the whole ROC."""
+    theirs = np.sort(theirs)
+    return float(np.searchsorted(theirs, ours, "left").sum() + np.searchsorted(theirs, ours, "right").sum()) / 2
+
+
 def chance_within(above: Floats) -> Floats:
     """The chance of an exceedance at any lead, from (..., member, lead) chances that may be NaN at some leads."""
-    return np.fmax.reduce(above, axis=-1).mean(axis=-1)
+    return mean(np.fmax.reduce(above, axis=-1), -1)
 
 
 def crossings(above: Bools, known: Bools, calm_steps: int) -> Ints:
@@ -54,7 +67,7 @@ def warning_steps(above: Issues, crossed: Ints, warn_at: float, tolerance: int) 
         leads = step - above.origins
         for issue in np.flatnonzero((leads >= 0) & (leads < above.values.shape[2]))[::-1]:
             lead, values = leads[issue], above.values[issue]
-            if np.isnan(values[0, lead]):
+            if not above.made[issue, lead]:
                 continue
             if chance_within(values[:, max(lead - tolerance, 0) : lead + tolerance + 1]) < warn_at:
                 found[place] = np.nan_to_num(found[place])

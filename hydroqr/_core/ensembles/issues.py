@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from hydroqr._core.types import Floats, Ints
+from hydroqr._core.types import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Issues:
 
         Values that share an origin are one issue, so a stale forecast that was repeated counts once.
         """
-        case, time = np.nonzero((ahead >= 0) & ~np.isnan(values).any(axis=1))
+        case, time = np.nonzero((ahead >= 0) & ~np.isnan(values).all(axis=1))
         lead = ahead[case, time]
         origins, issue = np.unique(steps[time] - lead, return_inverse=True)
         gathered = np.full((len(origins), values.shape[1], lead.max(initial=0) + 1), np.nan)
@@ -32,10 +32,15 @@ class Issues:
         return cls(origins, gathered, readings)
 
     @cached_property
+    def made(self) -> Bools:
+        """(issue, lead): where there is a forecast. An ensemble may lack some of its members."""
+        return ~np.isnan(self.values).all(axis=1)
+
+    @cached_property
     def observed(self) -> Floats:
         """(issue, lead), NaN where either the reading or the forecast is missing."""
         steps = self.origins[:, None] + np.arange(self.values.shape[2])
-        return np.where(np.isnan(self.values[:, 0]), np.nan, self.reading_at(steps))
+        return np.where(self.made, self.reading_at(steps), np.nan)
 
     def reading_at(self, steps: Ints) -> Floats:
         inside = (steps >= 0) & (steps < len(self.readings))

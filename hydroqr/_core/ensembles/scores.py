@@ -2,21 +2,28 @@
 
 import numpy as np
 
-from hydroqr._core.types import Floats
+from hydroqr._core.types import Floats, Ints
 
 VARIOGRAM_LAGS = (1, 4, 16)
 """In steps: the roughness of a hydrograph, its limbs, and its drift."""
 _ROUND_OFF = 1e-9
 
 
-def ensemble_crps(members: Floats, observed: Floats) -> Floats:
-    """``mean|x - y| - mean|x - x'| / 2`` of (..., member) members x and (...) observations y.
+def ensemble_crps(members: Floats, observed: Floats, *, fair: bool = False) -> Floats:
+    """``mean|x - y| - mean|x - x'| / 2`` of (..., member) members x and (...) observations y. NaN is no member.
 
-    Gneiting and Raftery (2007), Strictly proper scoring rules, prediction, and estimation, JASA 102.
+    Gneiting and Raftery (2007), Strictly proper scoring rules, prediction, and estimation, JASA 102. The ``fair``
+    score pairs no member with itself, and so does not depend on their number: Ferro (2014), Fair scores for ensemble
+    forecasts, Quarterly Journal of the Royal Meteorological Society 140.
     """
-    count = members.shape[-1]
-    half_spread = np.sort(members, axis=-1) @ (2 * np.arange(count) - count + 1) / count**2
-    return np.abs(members - np.asarray(observed)[..., None]).mean(axis=-1) - half_spread
+    errors = np.sort(members - np.asarray(observed)[..., None], axis=-1)
+    size = errors.shape[-1]
+    count: Floats | int = size
+    if np.isnan(errors[..., -1]).any():
+        count, errors = (~np.isnan(errors)).sum(axis=-1), np.nan_to_num(errors)
+    differences = 2 * errors @ np.arange(size) - (count - 1) * errors.sum(axis=-1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return (np.abs(errors).sum(axis=-1) - differences / (count - fair)) / count
 
 
 def variogram_score(members: Floats, observed: Floats) -> Floats:
@@ -37,16 +44,23 @@ def variogram_score(members: Floats, observed: Floats) -> Floats:
     return total
 
 
-def rank_shares(members: Floats, observed: Floats) -> Floats:
-    """(members + 1,): the share of (case,) observations at each rank among (case, member) members.
+def rank_shares(members: Floats, observed: Floats, groups: Ints, n_groups: int) -> Floats:
+    """(group, members + 1): the share of (case,) observations at each rank among (case, member) members.
 
-    An observation that ties with members is shared evenly among the ranks that it could have.
+    An observation that ties with members is shared evenly among the ranks that it could have. So is one whose
+    ensemble lacks members: each of its ranks stands for an equal part of the whole histogram.
 
     Hamill (2001), Interpretation of rank histograms for verifying ensemble forecasts, Monthly Weather Review 129.
     """
-    known = ~np.isnan(observed) & ~np.isnan(members).any(axis=1)
-    excess, slack = members[known] - observed[known, None], _ROUND_OFF * np.abs(observed[known, None])
-    lowest, highest = (excess < -slack).sum(axis=1), (excess <= slack).sum(axis=1)
-    weights, size = 1 / (highest - lowest + 1), members.shape[1] + 2
-    counts = (np.bincount(lowest, weights, size) - np.bincount(highest + 1, weights, size)).cumsum()[:-1]
-    return np.maximum(counts, 0) / (known.sum() or np.nan)
+    excess, slack = members - observed[:, None], _ROUND_OFF * np.abs(observed[:, None])
+    ranks, own_ranks = members.shape[1] + 1, (~np.isnan(members)).sum(axis=1) + 1
+    start = (excess < -slack).sum(axis=1) * ranks / own_ranks
+    stop = ((excess <= slack).sum(axis=1) + 1) * ranks / own_ranks
+    counts = [
+        np.bincount(
+            groups, np.maximum(np.minimum(stop, rank + 1) - np.maximum(start, rank), 0) / (stop - start), n_groups
+        )
+        for rank in range(ranks)
+    ]
+    totals = np.bincount(groups, minlength=n_groups)
+    return np.transpose(counts) / np.where(totals, totals, np.nan)[:, None]

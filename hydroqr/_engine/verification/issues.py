@@ -2,22 +2,32 @@
 
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from hydroqr._core.ensembles.issues import Issues
-from hydroqr._core.messages import counted
+from hydroqr._core.messages import DAY, counted
 from hydroqr._core.types import Floats, Ints
 from hydroqr._engine.forecasts.quantile_forecast import GAUGE, LEAD_DAY, Forecast, unsplit
 from hydroqr._engine.inputs.calendar import Calendar, Rows
 from hydroqr._engine.inputs.times import steps_of
-from hydroqr._engine.verification.reference import steps_ahead
 
 LEAD_HOUR = "lead_hour"
 LEAD_HOUR_ATTRS = {"long_name": "lead time", "standard_name": "forecast_period", "units": "h"}
 MODEL = "model"
 """The coordinate that names the method. xarray takes ``.sel(method=...)`` for its own option, and selects nothing."""
+PERIOD = "forecast_period"
+UNKNOWN = -1
+ISSUE_HOUR = "<issue hour>"
+"""An archive with several issues a day is laid out as a hindcast for each of their hours, along this dimension."""
+SINGLE, SIMULATION = "<single series>", "<simulation>"
+"""Attributes of others' forecasts: of one that has neither quantiles nor members, and of one that has no issues."""
+NO_SHARED_CASE = (
+    "share no value that is for the same time, from the same time of issue, and was observed. Check their periods, "
+    "and issue the hindcast when the other was, with backtest(..., issue_hour=)."
+)
 
 
 @dataclass(frozen=True)
@@ -50,23 +60,56 @@ def refuse_infinities(*arrays: Floats) -> None:
 
 
 def issue_dims(forecast: Forecast, record: xr.DataArray, apart: Collection[str] = ()) -> list[Hashable]:
-    """Where one gauge's issues lie: along a hindcast's lead days, or the dimensions that ensembles were joined on."""
-    if not forecast.is_ensemble:
-        return [LEAD_DAY] if LEAD_DAY in forecast.values.dims else []
-    return [dim for dim in forecast.looped_dims if dim not in (GAUGE, MODEL, "method", *record.dims, *apart)]
+    """Where one gauge's issues lie: along a hindcast's lead days and hours of issue, or where ensembles were joined."""
+    own: list[Hashable] = [dim for dim in (LEAD_DAY, ISSUE_HOUR) if dim in forecast.values.dims]
+    kept = (GAUGE, MODEL, "method", *own, *record.dims, *apart)
+    return own + [dim for dim in forecast.looped_dims if forecast.is_ensemble and dim not in kept]
+
+
+def is_laid_out(forecast: Forecast) -> bool:
+    """Whether it came as a series or an archive, and its lead times were worked out for scoring."""
+    return SIMULATION in forecast.attrs
+
+
+def is_timed(forecast: Forecast) -> bool:
+    """Whether it says when it was issued."""
+    return PERIOD in forecast.values.coords or "issue_offset" in forecast.attrs
+
+
+def steps_ahead(forecast: Forecast) -> xr.DataArray:
+    """How many steps lie between each value and its issue: 0 for the first value, and negative where not known."""
+    values = forecast.values
+    grid = np.asarray(values[forecast.hour_dim].values, dtype=float)
+    points = xr.DataArray(np.arange(len(grid)), dims=forecast.hour_dim)
+    # Valid times are whole seconds, and tell the steps apart only on a grid that fits in a day.
+    seconds = np.round(grid * 3600) - np.round(grid[0] * 3600)
+    if PERIOD in values.coords and seconds[-1] < DAY and (np.diff(seconds) > 0).all():
+        issued = xr.DataArray(seconds, dims=forecast.hour_dim) - (3600 * lead_hours(forecast)).round()
+        point = xr.apply_ufunc(partial(np.searchsorted, seconds, side="right"), issued % DAY, dask="parallelized")
+        return (points - (issued // DAY * len(grid) + point)).fillna(UNKNOWN).astype(int)
+    if "issue_offset" in forecast.attrs:
+        lead_day = values[LEAD_DAY].reset_coords(drop=True) if LEAD_DAY in values.coords else 1
+        return (points - int(forecast.attrs["issue_offset"])) % len(grid) + (lead_day - 1) * len(grid)
+    return xr.full_like(points, UNKNOWN)
+
+
+def lead_hours(forecast: Forecast) -> xr.DataArray:
+    period = forecast.values[PERIOD].reset_coords(drop=True)
+    return period / np.timedelta64(1, "h") if period.dtype.kind == "m" else period
 
 
 def leads(forecast: Forecast, pooled: Sequence[Hashable]) -> xr.DataArray:
     """How many steps lie between each value and its issue, over ``pooled``, day and hour."""
     values, curve_dims = forecast.values, forecast.curve_dims
-    period = values.coords.get("forecast_period")
+    period = values.coords.get(PERIOD)
     joined = {dim for dim in forecast.looped_dims if dim != GAUGE and values.sizes[dim] > 1}
-    if forecast.is_ensemble and (period is None or (joined | set(pooled)) - set(period.dims)):
+    joined_alike = period is not None and (joined | set(pooled)) - set(period.dims) and not is_laid_out(forecast)
+    if forecast.is_ensemble and (period is None or joined_alike):
         # xr.concat can keep the first ensemble's lead times for all, so each counts from its own first value.
         steps = xr.DataArray(_steps(forecast, 0))
-        there = values.isel({forecast.spread_dim: 0}, drop=True).reset_coords(drop=True).notnull()
+        there = values.reset_coords(drop=True).notnull().any(forecast.spread_dim)
         ahead = (steps - steps.where(there).min(curve_dims)).fillna(-1).astype(int)
-    elif period is None and "issue_offset" not in forecast.attrs:
+    elif not is_timed(forecast):
         raise ValueError(
             "The forecast does not say when it was issued: it lacks the coordinate forecast_period. "
             "Use the whole Dataset that predict, forecast or backtest returns."

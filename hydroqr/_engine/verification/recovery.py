@@ -6,7 +6,7 @@ import xarray as xr
 from hydroqr._core.scores import rrispee
 from hydroqr._engine.inputs.options import middle_of
 from hydroqr._engine.models.model_parts import term_names
-from hydroqr._engine.verification.score import MODEL
+from hydroqr._engine.verification.issues import MODEL
 
 
 def score_model(model: xr.Dataset, truth: object) -> xr.Dataset:

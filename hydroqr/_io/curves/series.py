@@ -58,7 +58,9 @@ def _for_cf(series: xr.Dataset, utc: bool) -> xr.Dataset:
         names = [name for name in (*FORECAST_TIMES, "issue_time") if name in series.coords]
         series = series.assign_coords({name: moved(series[name].variable, -offset) for name in names})
         series.attrs = {name: value for name, value in series.attrs.items() if not name.startswith("time_coverage")}
-        for attrs in (series.attrs, *(series[name].attrs for name in names if "clock" in series[name].attrs)):
+        # A variable that is taken from the Dataset keeps only the clock of its times.
+        stating = [name for name in names if name == "time" or "clock" in series[name].attrs]
+        for attrs in (series.attrs, *(series[name].attrs for name in stating)):
             attrs["clock"] = "UTC"
     series = follow_cf(series)
     for name in series.dims:

@@ -138,7 +138,7 @@ def test_bad_options_name_the_remedy(issued, record_of):
     ensemble = issued(np.ones((1, 3, 24)), record, 24)
     for words, options in {
         "give 0.3": {"threshold": 1, "warn_at": 30},
-        "cannot be split by 'flow'": {"by": "flow"},
+        "cannot be split by 'month'": {"by": "month"},
         "varies along 'hour'": {"threshold": 1.0 * record.hour.drop_attrs()},
     }.items():
         with pytest.raises(ValueError, match=words):

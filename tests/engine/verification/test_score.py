@@ -231,7 +231,7 @@ def test_wrong_calls_are_refused(ds, hindcast):
         hindcast.pflqr.score(ds, by="month")
     with pytest.raises(ValueError, match="between 0 and 1"):
         hindcast.pflqr.score(ds, by="flow", high_flow=95)
-    with pytest.raises(ValueError, match="not a forecast"):
+    with pytest.raises(ValueError, match="observations have quantiles"):
         ds.pflqr.score(hindcast)
     with pytest.raises(ValueError, match="of one gauge"):
         hindcast.isel(gauge=0).pflqr.score(ds.isel(gauge=1))
