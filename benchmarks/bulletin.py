@@ -11,9 +11,6 @@ import numpy as np
 import xarray as xr
 
 import hydroqr
-from hydroqr._engine.warning.outlook import WARNING_LEVEL, outlook_of
-from hydroqr._plots.pages.bulletin import write_bulletin
-from hydroqr._plots.pages.rain import RainSources
 
 
 def cost_per_gauge(record: xr.Dataset, forecast: xr.Dataset, gauges: int, path: Path) -> np.ndarray:
@@ -22,8 +19,8 @@ def cost_per_gauge(record: xr.Dataset, forecast: xr.Dataset, gauges: int, path: 
         for ds in (record, forecast)
     )
     started = time.perf_counter()
-    found = outlook_of(forecast, None, xr.DataArray([20.0, 60.0], {WARNING_LEVEL: ["alert", "flood"]}))
-    write_bulletin(forecast, found, record, path, now=np.datetime64("now"), rain=RainSources.of(record["rain"], None))
+    levels = xr.DataArray([20.0, 60.0], {"warning_level": ["alert", "flood"]})
+    hydroqr.write_bulletin(path, forecast, record, warning_levels=levels)
     return np.array([time.perf_counter() - started, path.stat().st_size]) / gauges
 
 

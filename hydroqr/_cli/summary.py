@@ -12,8 +12,9 @@ from hydroqr._core.remarks import OK, Flag
 from hydroqr._core.types import Floats
 from hydroqr._engine.inputs.options import middle_of
 from hydroqr._engine.models.text_tables import aligned_lines
-from hydroqr._engine.warning.briefing import Briefing, names_of
-from hydroqr._engine.warning.outlook import PEAK_RANGE, POSSIBLE, WARNING_LEVEL, chance_text, highest_chance
+from hydroqr._engine.warning.briefing import Briefing, names_of, unaccounted_for
+from hydroqr._engine.warning.outlook import PEAK_RANGE, POSSIBLE
+from hydroqr._engine.warning.standing import State, by_state
 
 MAX_TABLE_ROWS = 12
 _HEADINGS = {
@@ -60,18 +61,20 @@ def remarks(result: xr.Dataset, failures: Sequence[str]) -> dict[str, str]:
     return {name: str(own[own != OK][0]) for name, own, failed in pairs if not failed and (own != OK).any()}
 
 
-def print_briefing(briefing: Briefing) -> None:
+def print_briefings(briefings: Sequence[Briefing]) -> None:
     """The peaks and chances, and each gauge that has a remark under the heading of its gravest one."""
     named: dict[str, dict[str, str]] = {heading: {} for heading in _HEADINGS}
-    for name, status, flags in zip(briefing.gauges, briefing.statuses, briefing.flags, strict=True):
-        if flags:
-            heading = next(heading for heading, kinds in _HEADINGS.items() if flags & kinds)
-            named[heading][name] = status.removeprefix(f"{heading.lower()}: ")
-    named["Stale"] |= dict.fromkeys(briefing.absent, "in the model, but not in the data")
-
-    print_outcome("Forecast", briefing.forecast, [named["Failed"].get(name, "") for name in briefing.gauges])
-    print_peaks(briefing.outlook, briefing.forecast["quantile"].values, briefing.members)
-    print_chances(briefing.outlook, briefing.members)
+    if any(flags & Flag.WHAT_IF for briefing in briefings for flags in briefing.flags):
+        print("This is a what-if, and not a forecast.")
+    for briefing in briefings:
+        for name, status, flags in zip(briefing.gauges, briefing.statuses, briefing.flags, strict=True):
+            if flags:
+                heading = next(heading for heading, kinds in _HEADINGS.items() if flags & kinds)
+                named[heading][name] = status.removeprefix(f"{heading.lower()}: ")
+        named["Stale"] |= dict.fromkeys(briefing.absent, "in the model, but not in the data")
+        print_outcome("Forecast", briefing.forecast, [named["Failed"].get(name, "") for name in briefing.gauges])
+        print_peaks(briefing.outlook, briefing.forecast["quantile"].values, briefing.members)
+    _print_standings(briefings)
     for heading in reversed(_HEADINGS):
         print_named(heading, named[heading])
 
@@ -94,26 +97,29 @@ def print_peaks(outlook: xr.Dataset, taus: Floats, members: int | None = None) -
     print_table(columns)
 
 
-def print_chances(outlook: xr.Dataset, members: int | None) -> None:
-    """The gauges that may pass a warning level, the likeliest first."""
-    if "chance" not in outlook:
+def _print_standings(briefings: Sequence[Briefing]) -> None:
+    """The gauges in flood, those that may be, and those of which nothing can be promised."""
+    standings = [gauge for briefing in briefings if briefing.levels is not None for gauge in briefing.standings]
+    if not standings:
         return
-    chances, beyond = (outlook[name].transpose("gauge", WARNING_LEVEL).values for name in ("chance", "beyond"))
-    highest = highest_chance(outlook).values
-    names, levels = names_of(outlook), outlook[WARNING_LEVEL].values
-    lines = {
-        names[gauge]: ", ".join(
-            f"{level} {chance_text(chance, bound, members)}"
-            for level, chance, bound in zip(levels, chances[gauge], beyond[gauge], strict=True)
-            if not np.isnan(chance)
-        )
-        for gauge in np.argsort(-highest, kind="stable")
-        if highest[gauge] >= POSSIBLE
+    above = {
+        gauge.gauge: f"{gauge.passed[-1].name}, at {_figure(gauge.trusted.value)} on {moment(gauge.trusted.time)}"
+        for gauge in by_state(standings, State.ABOVE)
     }
-    what = f"chance of {POSSIBLE:.0%} or more of passing a warning level {'at some time' if members else 'in one step'}"
-    print_named(f"A {what}", lines)
-    if not lines:
-        print(f"No gauge with a forecast has a {what}.")
+    chances = {
+        gauge.gauge: ", ".join(f"{level.name} {level.chance_text}" for level in gauge.levels)
+        for gauge in by_state(standings, *State)
+        if any(level.known_chance >= POSSIBLE for level in gauge.levels)
+    }
+    uncertain = {gauge.gauge: "; ".join(gauge.doubts) for gauge in by_state(standings, State.UNCERTAIN)}
+    uncertain |= dict.fromkeys(unaccounted_for(briefings), "not in the data")
+    when = "at some time" if all(briefing.members for briefing in briefings) else "in one step"
+    what = f"chance of {POSSIBLE:.0%} or more of passing a warning level {when}"
+    print_named("Above a warning level at the last reading", above)
+    print_named(f"A {what}", chances)
+    print_named("No all-clear", uncertain)
+    if not (above or chances or uncertain) and (clear := by_state(standings, State.CLEAR)):
+        print(f"No gauge{' with a warning level' * (len(clear) < len(standings))} has a {what}.")
 
 
 def moment(time: np.datetime64) -> str:

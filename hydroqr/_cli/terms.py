@@ -6,12 +6,12 @@ from typing import Any
 
 from hydroqr._cli.console import flag
 from hydroqr._engine.inputs.archives import is_archive
+from hydroqr._engine.inputs.kinds import TEMPERATURE, observed_name, response_of
 from hydroqr._engine.inputs.variables import variable
-from hydroqr._engine.warning.user_tables import read_rows
+from hydroqr._io.formats.lookup_tables import read_lookup_table
 from hydroqr._io.quantities import RAIN
 from hydroqr._methods.spec import Options
 from hydroqr._service.forecast_files import FORECAST_OPTIONS, WithForecasts
-from hydroqr._service.records import TEMPERATURE, observed_name, response_of
 from hydroqr._terms.declared import History, Lag, Rain, Simulation, TermLike, Upstream
 
 MODEL_OPTIONS = ("quantiles", "horizon", "method", "pool", "rain", "temperature", "simulation", "delay", "upstream")
@@ -82,8 +82,14 @@ def _network(texts: list[str]) -> dict[str, list[str]]:
 
 
 def _links_in(path: Path) -> list[list[str]]:
-    advice = "Write --upstream GAUGE=ABOVE, or give a UTF-8 CSV file with the header gauge,upstream and a link a row."
-    header, *rows = read_rows(path, "upstream gauges", advice)
-    if [cell.lower() for cell in header] != ["gauge", "upstream"] or {*map(len, rows)} != {2}:
+    advice = "Write --upstream GAUGE=ABOVE, or give a CSV file with the header gauge,upstream and a link a row."
+    if not path.is_file():
+        raise ValueError(f"There is no file {path}. {advice}")
+    try:
+        table = read_lookup_table(path)
+        columns = {column.header.lower(): column for column in table.table.columns}
+    except (OSError, ValueError):
+        columns = {}
+    if not {"gauge", "upstream"} <= columns.keys():
         raise ValueError(f"{path} is not a table of upstream gauges. {advice}")
-    return rows
+    return [list(link) for link in zip(table.texts(columns["gauge"]), table.texts(columns["upstream"]), strict=True)]

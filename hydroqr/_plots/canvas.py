@@ -31,6 +31,7 @@ from matplotlib.ticker import (
 from hydroqr._core.types import Floats, Ints
 from hydroqr._engine.forecasts.quantile_forecast import stated_clock
 from hydroqr._engine.models.text_tables import shorten
+from hydroqr._engine.warning.cautions import WHAT_IF, is_what_if
 
 INK, MUTED, GRID = "#1b2631", "#66727d", "#e4e8ec"
 WATER, DEEP, WARNING = "#2a7ab9", "#0a66c2", "#c8401e"
@@ -324,6 +325,8 @@ def heading(text: str, *sources: xr.DataArray | xr.Dataset | None) -> str:
         str(source.attrs.get(key, "")) for source in sources if source is not None for key in ("title", "long_name")
     )
     flagged = "synthetic" in described.lower() and "synthetic" not in text.lower()
+    if any(source is not None and is_what_if(source) for source in sources) and "what-if" not in text.lower():
+        text = WHAT_IF + text
     return text + (" (synthetic data)" if flagged else "")
 
 

@@ -9,8 +9,11 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from hydroqr._engine.warning.briefing import Briefing
+from hydroqr._core.messages import listing
+from hydroqr._engine.forecasts.quantile_forecast import GAUGE, is_ensemble
+from hydroqr._engine.warning.briefing import Briefing, names_of
 from hydroqr._engine.warning.levels import WarningLevels
+from hydroqr._engine.warning.outlook import WARNING_LEVEL
 from hydroqr._io.opening import Paths
 from hydroqr._service.destination import Destination
 from hydroqr._service.forecast_files import with_forecasts
@@ -119,11 +122,12 @@ def open_warning_levels(source: Levels, observed: xr.Dataset, like: xr.Dataset |
     ----------
     source
         A table with a column of gauges and a column for each level, as a file or a DataFrame. Or a mapping such as
-        ``{"mill": {"alert": "500 cfs"}}``.
+        ``{"mill": {"alert": "500 cfs", "flood": "10-year"}}``.
     observed
-        The record, whose gauges the result follows.
+        The record. Return periods are worked out from it.
     like
-        The forecast, or the name of a variable of the record. The levels are given in its unit.
+        The forecast, or the name of a variable of the record. The levels are given in its unit. Only a forecast
+        holds the rating that turns flows into stages.
 
     Returns
     -------
@@ -201,7 +205,7 @@ def write_report(
     """
     levels = _levels(warning_levels, observed, hindcast)
     with Destination(Path(path), PAGE_SUFFIXES) as page:
-        page.write(partial(report_page, hindcast, observed, levels=levels))
+        page.write(partial(report_page, [(hindcast, observed, levels)]))
 
 
 def _briefing(
@@ -211,11 +215,33 @@ def _briefing(
     levels: Levels | xr.DataArray | None,
     model: xr.Dataset | None,
 ) -> Briefing:
+    if forecast.attrs.get("hydroqr_kind") != "forecast" or "lead_day" in forecast.dims:
+        raise ValueError("This needs the whole Dataset that model.pflqr.forecast returns. Members go in ensemble=.")
+    if ensemble is not None and not is_ensemble(ensemble):
+        raise ValueError("ensemble= takes what model.pflqr.ensemble returns.")
+    forecast, observed = _over_gauges(forecast), _over_gauges(observed)
+    if others := set(forecast["status"].dims) - {GAUGE}:
+        raise ValueError(f"The forecast varies along {listing(others)} too. Select one of each with .sel().")
+    if ensemble is not None:
+        ensemble = _over_gauges(ensemble)
+        first, second = (result["forecast_reference_time"].variable for result in (forecast, ensemble))
+        if names_of(ensemble) != names_of(forecast) or not first.broadcast_equals(second):
+            raise ValueError(
+                "The ensemble is of other gauges or times than the forecast. Make both from the same data."
+            )
     return Briefing(forecast, observed, ensemble, _levels(levels, observed, forecast), model)
 
 
 def _levels(given: Levels | xr.DataArray | None, observed: xr.Dataset, like: xr.Dataset) -> xr.DataArray | None:
-    return given if given is None or isinstance(given, xr.DataArray) else open_warning_levels(given, observed, like)
+    if not isinstance(given, xr.DataArray):
+        return None if given is None else open_warning_levels(given, observed, like)
+    return given if WARNING_LEVEL in given.dims else given.expand_dims({WARNING_LEVEL: ["the warning level"]})
+
+
+def _over_gauges(ds: xr.Dataset) -> xr.Dataset:
+    if GAUGE in ds.dims:
+        return ds
+    return ds.expand_dims(GAUGE) if GAUGE in ds.coords else ds.expand_dims({GAUGE: ["the gauge"]})
 
 
 def _words(paths: Paths) -> Sequence[str]:

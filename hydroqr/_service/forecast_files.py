@@ -8,6 +8,7 @@ import xarray as xr
 
 from hydroqr._core.messages import listing
 from hydroqr._engine.inputs.archives import is_archive
+from hydroqr._engine.inputs.kinds import TEMPERATURE, kind_in
 from hydroqr._engine.models.weather_inputs import WeatherInputs, weather_inputs
 from hydroqr._io import files
 from hydroqr._io.archives.archive import ARCHIVE_DIMS
@@ -17,7 +18,7 @@ from hydroqr._io.opening import open_gauges
 from hydroqr._io.options import ReadOptions
 from hydroqr._io.quantities import DISCHARGE, RAIN, STAGE
 from hydroqr._io.time.clocks import find_zone
-from hydroqr._service.records import TEMPERATURE, as_bad_input, kind_in, loaded_if_small
+from hydroqr._service.records import as_bad_input, loaded_if_small
 
 FORECAST_OPTIONS = ("rain_forecast", "temperature_forecast", "simulation_forecast")
 _SHARED_READ_OPTIONS = ("timezone", "missing", "repeats", "leads", "date_order", "decimal", "encoding")

@@ -2,16 +2,13 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from hydroqr._core.messages import warn
-from hydroqr._engine.forecasts.deadline import now_on
 from hydroqr._engine.warning.briefing import Briefing
-from hydroqr._engine.warning.outlook import highest_chance
-from hydroqr._io.quantities import RAIN
-from hydroqr._service.records import observed_name
 
 PAGE_SUFFIXES = (".html", ".htm")
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
@@ -30,30 +27,22 @@ def bulletin_page(
     network: Mapping[str, Sequence[str]] | None = None,
 ) -> None:
     from hydroqr._plots.pages.bulletin import write_bulletin
-    from hydroqr._plots.pages.rain import RainSources
 
-    briefing = briefings[0]
-    inputs, record = briefing.inputs, briefing.observed
-    fell = record.get(inputs.rain or observed_name(record, RAIN))
-    write_bulletin(
-        briefing.forecast,
-        briefing.outlook,
-        record,
-        path,
-        now=now_on(briefing.forecast.attrs.get("clock", "")) if now is None else now,
-        members=briefing.members,
-        rain=RainSources.of(fell, record.get(inputs.rain_forecast), inputs.rain_delay),
-        absent=briefing.absent,
-        inputs=inputs.in_words,
-    )
+    briefings = briefings if now is None else [replace(briefing, moment=now) for briefing in briefings]
+    write_bulletin(briefings, path, title=title, notes=notes, network=network)
 
 
 def report_page(
-    hindcast: xr.Dataset, observed: xr.Dataset | xr.DataArray, path: FilePath, levels: xr.DataArray | None = None
+    backtests: Sequence[tuple[xr.Dataset, xr.Dataset, xr.DataArray | None]],
+    path: FilePath,
+    *,
+    title: str | None = None,
+    notes: Sequence[str] = (),
 ) -> None:
+    """Each backtest is a hindcast, the whole record behind it, and any warning levels."""
     from hydroqr._plots.pages.report import write_report
 
-    write_report(hindcast, observed, path, levels)
+    write_report(backtests, path, title=title, notes=notes)
 
 
 def picture(briefing: Briefing, path: FilePath) -> None:
@@ -61,9 +50,7 @@ def picture(briefing: Briefing, path: FilePath) -> None:
 
     # There may be no screen.
     plt.switch_backend("agg")
-    order = np.arange(briefing.forecast.sizes["gauge"])
-    if briefing.levels is not None:
-        order = np.argsort(-highest_chance(briefing.outlook).values, kind="stable")
+    order = sorted(range(len(briefing.gauges)), key=lambda place: briefing.standings[place].order)
     if len(order) > MOST_PLOTTED:
         warn(f"The picture shows the first {MOST_PLOTTED} of {len(order):,} gauges. The bulletin shows them all.")
     shown = briefing.forecast.isel(gauge=order[:MOST_PLOTTED])

@@ -26,10 +26,12 @@ def run(args: argparse.Namespace) -> int:
     ):
         data = batch.open()
         ds, arguments = data.ds, fit_arguments(data, args)
-        levels = table.of(ds, arguments["y"]) if table else None
+        if table:
+            table.check(ds, arguments["y"])
         with batch.computing():
             hindcast = ds.pflqr.backtest(**arguments, start=args.start, end=args.end, refit_every=args.refit_every)
-        batch.write(hindcast, dict.fromkeys(outputs.values(), partial(report_page, hindcast, ds, levels=levels)))
+        levels = table.of(ds, hindcast) if table else None
+        batch.write(hindcast, dict.fromkeys(outputs.values(), partial(report_page, [(hindcast, ds, levels)])))
 
         failures = batch.checkpoints.failures
         with one_reader():

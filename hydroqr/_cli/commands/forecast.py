@@ -7,6 +7,8 @@ from hydroqr._cli import summary
 from hydroqr._cli.batch import one_reader, open_batch
 from hydroqr._cli.console import Exit, flag
 from hydroqr._cli.terms import MODEL_OPTIONS, fit_arguments
+from hydroqr._core.messages import warn
+from hydroqr._core.remarks import Flag
 from hydroqr._engine.forecasts import fews
 from hydroqr._engine.forecasts.ensemble import MOST_MEMBERS, forecast_with_ensemble
 from hydroqr._engine.warning.briefing import Briefing
@@ -38,7 +40,8 @@ def run(args: argparse.Namespace) -> int:
             raise ValueError(f"{args.model} has dimensions other than gauges. Select from them, or use it in Python.")
         data = batch.open(model)
         ds, arguments = data.ds, fit_arguments(data, args) if model is None else {}
-        levels = table.of(ds, arguments["y"] if model is None else model) if table else None
+        if table:
+            table.check(ds, arguments["y"] if model is None else model)
         issue = {"screen": False if args.no_screen else "auto", "max_age": args.max_age}
         with batch.computing():
             model = ds.pflqr.fit(**arguments) if model is None else model
@@ -48,16 +51,18 @@ def run(args: argparse.Namespace) -> int:
                 )
             else:
                 forecast, ensemble = model.pflqr.forecast(ds, **issue), None
-        briefing = Briefing(forecast, ds, ensemble, levels, model)
+        briefing = Briefing(forecast, ds, ensemble, table.of(ds, forecast) if table else None, model)
         writers = {
             "ensemble": partial(result_files.write, ensemble),
             "bulletin": partial(products.bulletin_page, [briefing]),
             "plot": partial(products.picture, briefing),
             "fews": partial(fews.to_fews, forecast, ensemble=ensemble),
         }
+        if "fews" in outputs and all(flags & Flag.FAILED for flags in briefing.flags):
+            warn(f"No gauge has a forecast, so {outputs.pop('fews').path} is left as it was.")
         batch.write(forecast, {output: writers[option] for option, output in outputs.items()})
         with one_reader():
-            summary.print_briefing(briefing)
+            summary.print_briefings([briefing])
     batch.print_ending(*(output.path for output in outputs.values()))
     lacking = briefing.is_lacking or (args.max_age and briefing.absent)
     return Exit.PARTIAL_FAILURE if lacking else Exit.SUCCESS

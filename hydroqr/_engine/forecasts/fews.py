@@ -8,14 +8,17 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from xml.sax.saxutils import escape
+from typing import Any
+from xml.sax.saxutils import escape, quoteattr
 
 import numpy as np
 import xarray as xr
 
+from hydroqr._core.remarks import FLAGS, OK, STATUS, Flag, flag_attrs
 from hydroqr._core.types import Floats
 from hydroqr._engine.execution.graph import each_case
 from hydroqr._engine.forecasts.quantile_forecast import GAUGE, MEMBER, Forecast
+from hydroqr._engine.models.upgrading import with_flags
 from hydroqr._io.cf.writing import clock_offset
 
 SUFFIXES = (".xml", ".nc")
@@ -35,6 +38,8 @@ class _Export:
     """For each gauge, the end of the last step that was read."""
     step: np.timedelta64
     utc_offset: int | None
+    statuses: list[str]
+    flags: list[int]
 
     @property
     def name(self) -> str:
@@ -79,7 +84,15 @@ def _export(results: list[xr.Dataset | xr.DataArray]) -> _Export:
     if np.isnat(issued).all():
         raise ValueError("No gauge has a forecast, so there is nothing to write. See the forecast's status.")
     ends = first.times.values.ravel().astype("M8[s]") + step
-    return _Export(parts, gauges, ends, issued.astype("M8[s]") + step, step, clock_offset(first.attrs.get("clock")))
+    offset = clock_offset(first.attrs.get("clock"))
+    return _Export(parts, gauges, ends, issued.astype("M8[s]") + step, step, offset, *_remarks(results[0], len(gauges)))
+
+
+def _remarks(result: xr.Dataset | xr.DataArray, n_gauges: int) -> tuple[list[str], list[int]]:
+    if isinstance(result, xr.DataArray) or STATUS not in result:
+        return [OK] * n_gauges, [0] * n_gauges
+    statuses, flags = (np.broadcast_to(with_flags(result)[name].values, n_gauges) for name in (STATUS, FLAGS))
+    return [_NOT_IN_XML.sub(" ", str(status)) for status in statuses], flags.tolist()
 
 
 def _one_issue(forecast: Forecast) -> Forecast:
@@ -107,6 +120,11 @@ def _write_xml(export: _Export, path: Path) -> None:
         file.write('<TimeSeries xmlns="http://www.wldelft.nl/fews/PI" version="1.22">\n')
         if export.utc_offset is not None:
             file.write(f"  <timeZone>{export.utc_offset / 3600}</timeZone>\n")
+        for gauge, status, flags in zip(export.gauges, export.statuses, export.flags, strict=True):
+            if flags & Flag.FAILED:
+                # Two hyphens would end the comment.
+                said = re.sub("-(?=-)", "- ", _NOT_IN_XML.sub(" ", f"No forecast at {gauge}: {status}"))
+                file.write(f"  <!-- {escape(said)} -->\n")
         for part in export.parts:
             for place, values in enumerate(export.by_gauge(part)):
                 file.writelines(_series(export, part, place, values))
@@ -121,6 +139,13 @@ def _series(export: _Export, part: Forecast, place: int, values: Floats) -> Iter
     span = slice(known[0], known[-1] + 1)
     stamps = [_stamp(end) for end in export.ends[span]]
     opening = f"<type>mean</type>{_element('locationId', export.gauges[place])}{_element('parameterId', export.name)}"
+    if export.flags[place] & Flag.WHAT_IF:
+        opening += _element("qualifierId", Flag.WHAT_IF.words)
+    # A quality flag would not do for a remark: some readers drop every value that is flagged as doubtful.
+    comments = [
+        f" comment={quoteattr(export.statuses[place])}" * (export.statuses[place] != OK),
+        *[""] * len(stamps[1:]),
+    ]
     closing = (
         f'<timeStep unit="second" multiplier="{export.step.astype(int)}"/>'
         f"<startDate {stamps[0]}/><endDate {stamps[-1]}/><forecastDate {_stamp(export.issued[place])}/>"
@@ -134,7 +159,8 @@ def _series(export: _Export, part: Forecast, place: int, values: Floats) -> Iter
         else:
             which = _element("qualifierId", _qualifier(label))
         texts = (f"{value:.7g}".replace("nan", "NaN") for value in row)
-        events = "".join(f'    <event {stamp} value="{text}"/>\n' for stamp, text in zip(stamps, texts, strict=True))
+        parts = zip(stamps, texts, comments, strict=True)
+        events = "".join(f'    <event {stamp} value="{text}"{comment}/>\n' for stamp, text, comment in parts)
         yield f"  <series>\n    <header>{opening}{which}{closing}</header>\n{events}  </series>\n"
 
 
@@ -149,6 +175,11 @@ def _element(tag: str, text: object) -> str:
     return f"<{tag}>{escape(str(text))}</{tag}>"
 
 
+def _letters(texts: list[str]) -> np.ndarray:
+    """Text as the classic format holds it."""
+    return np.array([text.encode() for text in texts]).view("S1").reshape(len(texts), -1)
+
+
 def _write_netcdf(export: _Export, path: Path) -> None:
     import netCDF4
 
@@ -157,12 +188,11 @@ def _write_netcdf(export: _Export, path: Path) -> None:
             "The data states no clock, and FEWS takes the times of a NetCDF file for UTC. Open it with timezone=."
         )
     first, offset = export.parts[0].values, np.timedelta64(export.utc_offset, "s")
-    ids = np.array([gauge.encode() for gauge in export.gauges])
     stem = re.sub(r"\W", "_", export.name)
     epoch = {"units": "seconds since 1970-01-01 00:00:00 +0000", "calendar": "standard"}
     with netCDF4.Dataset(path, "w", format="NETCDF4_CLASSIC") as file:
 
-        def add(name: str, dims: tuple[str, ...], values: np.ndarray, **attrs: str) -> None:
+        def add(name: str, dims: tuple[str, ...], values: np.ndarray, **attrs: Any) -> None:
             for dim, size in zip(dims, values.shape, strict=True):
                 if dim not in file.dimensions:
                     file.createDimension(dim, size)
@@ -177,16 +207,22 @@ def _write_netcdf(export: _Export, path: Path) -> None:
         add("time_bnds", ("time", "bounds"), ends[:, None] - [export.step.astype(int), 0])
         newest = np.array([np.nanmax(export.issued) - offset]).astype(float)
         add("analysis_time", ("analysis_time",), newest, standard_name="forecast_reference_time", **epoch)
-        letters = ids.view("S1").reshape(len(ids), -1)
-        add("station_id", ("stations", "char_leng_id"), letters, long_name="gauge", cf_role="timeseries_id")
-        places = [name for name in _PLACES if name in first.coords and first[name].dims in ((), (GAUGE,))]
-        for name in places:
-            degrees = np.broadcast_to(first[name].values.astype(float), len(ids))
-            add(name, ("stations",), degrees, standard_name=_PLACES[name][0], units=_PLACES[name][1])
+        ids = _letters(export.gauges)
+        add("station_id", ("stations", "char_leng_id"), ids, long_name="gauge", cf_role="timeseries_id")
+        add(STATUS, ("stations", "char_leng_status"), _letters(export.statuses), long_name="remarks on the forecast")
+        add(FLAGS, ("stations",), np.array(export.flags, np.int32), **flag_attrs())
+        places = []
+        for name, (standard_name, units) in _PLACES.items():
+            known = [first[key] for key in (name, standard_name) if key in first.coords]
+            if known and known[0].dims in ((), (GAUGE,)):
+                degrees = np.broadcast_to(known[0].values.astype(float), len(ids))
+                add(name, ("stations",), degrees, standard_name=standard_name, units=units)
+                places.append(name)
 
         for part in export.parts:
             attrs = {key: str(part.values.attrs[key]) for key in ("standard_name", "units") if key in part.values.attrs}
             attrs |= {"cell_methods": "time: mean", "coordinates": " ".join([*places, "station_id"])}
+            attrs["ancillary_variables"] = FLAGS
             if part.is_ensemble:
                 members = part.values[MEMBER].values.astype(np.int32)
                 add("realization", ("realization",), members, standard_name="realization", units="1")

@@ -82,7 +82,7 @@ def issue_forecast(
         "issued": Output((), "datetime64[ns]"),
     }
     arrays = run_cases(network, plan, outputs, "forecast", solves=False)
-    if not lazy and (stale := np.count_nonzero(arrays[FLAGS] & (Flag.STALE | Flag.OVERDUE) == Flag.STALE)):
+    if not lazy and (stale := np.count_nonzero(np.asarray(arrays[FLAGS]) & (Flag.STALE | Flag.OVERDUE) == Flag.STALE)):
         gauges = f"{stale} of {network.n_cases} gauges {'is' if stale == 1 else 'are'} stale"
         warn(f"{gauges}. Each forecast starts at its gauge's own last reading: see 'status'.")
 

@@ -1,16 +1,28 @@
 """One model's forecast for today, with all that the products of a run say of it."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from hydroqr._core.labels import label_text
 from hydroqr._core.remarks import FLAGS, STATUS, Flag
-from hydroqr._engine.forecasts.quantile_forecast import GAUGE, MEMBER
+from hydroqr._engine.forecasts.deadline import now_on
+from hydroqr._engine.forecasts.forecast import LAST_READING
+from hydroqr._engine.forecasts.quantile_forecast import GAUGE, MEMBER, Forecast
+from hydroqr._engine.models.opening import open_model
 from hydroqr._engine.models.upgrading import with_flags
 from hydroqr._engine.models.weather_inputs import WeatherInputs, weather_inputs
-from hydroqr._engine.warning.outlook import outlook_of
+from hydroqr._engine.warning.outlook import WARNING_LEVEL, outlook_of
+from hydroqr._engine.warning.readings import latest_readings, runs_past
+from hydroqr._engine.warning.standing import Peak, Standing, WarningLevel
+
+IS_SET, NOT_IN_THE_DATA = "is_set", "gauges_not_in_the_data"
+"""A coordinate and an attribute of warning levels."""
+_HOUR = np.timedelta64(1, "h")
 
 
 @dataclass(frozen=True)
@@ -22,6 +34,12 @@ class Briefing:
     levels: xr.DataArray | None = None
     """Over gauges and warning levels."""
     model: xr.Dataset | None = None
+    moment: np.datetime64 | None = None
+    """That of a replay, on the data's clock. No later reading is shown."""
+
+    @cached_property
+    def quantiles(self) -> Forecast:
+        return Forecast.read(self.forecast)
 
     @cached_property
     def outlook(self) -> xr.Dataset:
@@ -37,11 +55,11 @@ class Briefing:
 
     @cached_property
     def statuses(self) -> list[str]:
-        return [str(status) for status in np.atleast_1d(self.forecast[STATUS].values)]
+        return [str(status) for status in self.forecast[STATUS].values]
 
     @cached_property
     def flags(self) -> list[Flag]:
-        return [Flag(int(flags)) for flags in np.atleast_1d(with_flags(self.forecast)[FLAGS].values)]
+        return [Flag(int(flags)) for flags in with_flags(self.forecast)[FLAGS].values]
 
     @property
     def is_lacking(self) -> bool:
@@ -60,6 +78,91 @@ class Briefing:
         present = set(self.gauges)
         return [name for name in names_of(self.model) if name not in present]
 
+    @property
+    def network(self) -> dict[str, list[str]]:
+        """From a gauge to those upstream that the model reads."""
+        network: dict[str, list[str]] = {}
+        for links in () if self.model is None else open_model(self.model).links.values():
+            for gauge, above in links.items():
+                network.setdefault(gauge, []).append(above)
+        return network
+
+    @cached_property
+    def replayed(self) -> np.datetime64 | None:
+        """The moment of a replay, which is also told by readings that run on past the forecast's start."""
+        issued = self.outlook["issued"].values
+        made = np.flatnonzero(~np.isnat(issued) & self.outlook["peak"].notnull().values)
+        if self.moment is None and len(made) and runs_past(self._record[made], issued[made].max()):
+            return np.datetime64(issued[made].max())
+        return self.moment
+
+    @cached_property
+    def now(self) -> np.datetime64:
+        return now_on(self.forecast.attrs.get("clock", "")) if self.replayed is None else self.replayed
+
+    @cached_property
+    def standings(self) -> list[Standing]:
+        return list(self._standings())
+
+    def fact(self, *names: str) -> np.ndarray | None:
+        """Each gauge's value of the first of these coordinates that the forecast or the data has."""
+        for source in (self.forecast, self.observed):
+            for name in names:
+                if name in source.coords and source[name].dims == (GAUGE,):
+                    return pd.Series(source[name].values, names_of(source)).reindex(self.gauges).to_numpy()
+        return None
+
+    @cached_property
+    def _record(self) -> xr.DataArray:
+        record = self.quantiles.observations(self.observed)
+        record = record if GAUGE in record.dims else record.expand_dims(GAUGE)
+        return record.transpose(GAUGE, *self.quantiles.curve_dims)
+
+    def _standings(self) -> Iterator[Standing]:
+        found = {str(name): values.values for name, values in self.outlook.items()}
+        names, step = self.fact("name", "station_name"), 24 / self._record.shape[2]
+        trusted = self.forecast[LAST_READING].values if LAST_READING in self.forecast else None
+        for place, readings in enumerate(latest_readings(self._record, self.replayed)):
+            screened = trusted is not None and self.flags[place] & Flag.DOUBTED and not np.isnan(trusted[place])
+            levels, unknown = self._levels_at(place, found)
+            yield Standing(
+                gauge=self.gauges[place],
+                name=names[place] if names is not None and isinstance(names[place], str) else "",
+                status=self.statuses[place],
+                flags=self.flags[place],
+                readings=readings,
+                trusted=readings.latest_of(trusted[place]) if trusted is not None and screened else readings.last,
+                hours_old=float((self.now - readings.last.time) / _HOUR) - step,
+                step_hours=step,
+                issued=found["issued"][place],
+                peak=Peak(*(found[name][place] for name in ("peak", "peak_low", "peak_high", "peak_time"))),
+                levels=levels,
+                unknown_levels=unknown,
+            )
+
+    def _levels_at(self, place: int, found: dict[str, np.ndarray]) -> tuple[list[WarningLevel], list[str]]:
+        if self.levels is None:
+            return [], []
+        names = [str(name) for name in self.outlook[WARNING_LEVEL].values]
+        figures = zip(
+            names, *(found[key][place] for key in ("threshold", "chance", "beyond", "crossing_time")), strict=True
+        )
+        levels = [WarningLevel(*each, members=self.members) for each in figures]
+        is_set = self.levels[IS_SET].sel({GAUGE: self.gauges[place]}).values if IS_SET in self.levels.coords else []
+        unknown = [
+            level.name for level, wanted in zip(levels, is_set, strict=False) if wanted and np.isnan(level.value)
+        ]
+        return sorted((level for level in levels if not np.isnan(level.value)), key=lambda level: level.value), unknown
+
+
+def unaccounted_for(briefings: Sequence[Briefing]) -> list[str]:
+    """The gauges that have a model or warning levels, and are not in the data."""
+    present = {gauge for briefing in briefings for gauge in briefing.gauges}
+    expected = [gauge for briefing in briefings for gauge in briefing.absent]
+    for levels in (briefing.levels for briefing in briefings if briefing.levels is not None):
+        expected += np.atleast_1d(levels.attrs.get(NOT_IN_THE_DATA, [])).tolist()
+    return [gauge for gauge in dict.fromkeys(expected) if gauge not in present]
+
 
 def names_of(result: xr.Dataset) -> list[str]:
-    return [str(name) for name in np.atleast_1d(result[GAUGE].values)]
+    return [label_text(name) for name in np.atleast_1d(result[GAUGE].values)]

@@ -38,11 +38,6 @@ def outlook_of(forecast: xr.Dataset, ensemble: xr.Dataset | None, warning_levels
     return result.reset_coords(drop=True).transpose(GAUGE, ...).compute()
 
 
-def highest_chance(outlook: xr.Dataset) -> xr.DataArray:
-    """Each gauge's chance of passing any warning level that it has. One with only an upper limit counts as 0."""
-    return outlook["chance"].where(outlook["beyond"] < 1, 0).max(WARNING_LEVEL)
-
-
 def chance_text(chance: float, beyond: float, members: int | None) -> str:
     """A chance in words that claim no more than the members or the quantiles can tell."""
     if np.isnan(chance):

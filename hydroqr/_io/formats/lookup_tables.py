@@ -68,11 +68,7 @@ class LookupTable:
 
     def numbers(self, column: Column, unit: str | None = None) -> Floats:
         """The column in `unit`, and NaN where it has no data. A number whose unit is not stated is in it already."""
-        digits, units = self._amounts(column)
-        # The other columns may show which mark is the decimal one.
-        others = [c for c in self.columns if c is not column and all(map(is_number, c.sample))]
-        values = read_numbers(self.table, [digits, *others], ReadOptions())[0]
-        values = np.where(is_among(values, NEGATIVE_CODES), np.nan, values)
+        values, units = self.amounts(column)
         for stated in dict.fromkeys(units[~np.isnan(values) & (units != "")]):
             rows = units == stated
             place = f"{self.table.where(int(rows.argmax()))}, {column.title!r}"
@@ -86,13 +82,22 @@ class LookupTable:
             except ValueError as error:
                 raise ValueError(f"{place}: {error}") from None
             values[rows] = values[rows] * factor + offset
+        return values
+
+    def amounts(self, column: Column) -> tuple[Floats, np.ndarray]:
+        """Each row's number as it stands, NaN where it has no data, and its unit, empty where none is stated."""
+        digits, units = self._amounts(column)
+        # The other columns may show which mark is the decimal one.
+        others = [c for c in self.columns if c is not column and all(map(is_number, c.sample))]
+        values = read_numbers(self.table, [digits, *others], ReadOptions())[0]
+        values = np.where(is_among(values, NEGATIVE_CODES), np.nan, values)
         header = read_header(column.header)
         if header.aside and not any(units):
             warn(
                 f"{self.source}: {header.aside!r} in {column.title!r} is not a unit that is known, so its numbers are "
                 "not converted. State their unit in a column 'units'."
             )
-        return values
+        return values, units
 
     def _amounts(self, column: Column) -> tuple[Column, np.ndarray]:
         """The cells without their units, and each row's unit: its cell's, or else its column's, row's or table's."""

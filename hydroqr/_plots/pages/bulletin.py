@@ -1,182 +1,111 @@
-"""One self-contained page of today's forecasts, with the gauges most likely to pass a warning level first."""
+"""One self-contained page of today's forecasts, with the gauges in flood or nearest to it first."""
 
 import os
+from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from hydroqr._core.messages import counted
-from hydroqr._engine.execution.work import OK
-from hydroqr._engine.forecasts.quantile_forecast import Forecast, stated_clock
-from hydroqr._engine.warning.outlook import LIKELY, PEAK_RANGE, POSSIBLE, chance_text
+from hydroqr._core.remarks import Flag
+from hydroqr._engine.forecasts.quantile_forecast import stated_clock
+from hydroqr._engine.warning.briefing import Briefing, unaccounted_for
 from hydroqr._plots import canvas
 from hydroqr._plots.pages import page
-from hydroqr._plots.pages.bulletin_gauges import OLD_HOURS, Gauge, Style, WarningLevel, gauges_of
+from hydroqr._plots.pages.bulletin_cards import cards_of
+from hydroqr._plots.pages.bulletin_headline import caution_box, headline
+from hydroqr._plots.pages.bulletin_style import Card, Style, age, state_words
 from hydroqr._plots.pages.rain import RainSources
-
-MOST_NAMED = 12
+from hydroqr._plots.pages.river_map import river_map
 
 
 def write_bulletin(
-    forecast: xr.Dataset,
-    outlook: xr.Dataset,
-    observed: xr.Dataset,
+    briefings: Sequence[Briefing],
     path: str | os.PathLike[str],
     *,
-    now: np.datetime64,
-    members: int | None = None,
-    rain: RainSources | None = None,
-    absent: list[str] | None = None,
-    inputs: str = "",
+    title: str | None = None,
+    notes: Sequence[str] = (),
+    network: Mapping[str, Sequence[str]] | None = None,
 ) -> None:
-    """``now`` is on the data's clock, ``members`` is the size of any ensemble behind the outlook, and ``absent``
-    names the gauges that should have been forecast and are not in the data."""
-    read = Forecast.read(forecast)
-    style = Style(now, canvas.unit_text(read.units), read.taus, members, read.step_hours)
-    gauges = sorted(gauges_of(forecast, read, outlook, observed, rain, style), key=lambda gauge: gauge.order)
-    clock = stated_clock(forecast)
-    written = f"Written {pd.Timestamp(now):%d %b %Y at %H:%M}, and ages are as of then. "
-    written += f"Times are in {clock}." if clock else "Times are on the clock of the data."
+    """``notes`` are sentences to heed, and ``network`` goes from a gauge to those upstream of it."""
+    rains = [RainSources.of(briefing) for briefing in briefings]
+    cards: list[Card] = []
+    for briefing, rain in zip(briefings, rains, strict=True):
+        cards += list(cards_of(briefing, rain, len(cards)))
+    cards.sort(key=lambda card: card.gauge.order)
+    absent = unaccounted_for(briefings)
+    network = network or {gauge: above for briefing in briefings for gauge, above in briefing.network.items()}
+    forecasts = [briefing.forecast for briefing in briefings]
+    inputs = dict.fromkeys(word for one in briefings for word in one.inputs.in_words.split(", ") if word)
+    is_what_if = any(card.gauge.flags & Flag.WHAT_IF for card in cards)
     body = [
-        f'<p class="quiet">{escape(written)}</p>\n',
-        page.inputs(inputs, forecast, scored=False),
-        f'<p class="answer">{_answer(gauges, style)}</p>\n',
-        _cautions(gauges, style, absent or []),
-        _index(gauges, style),
-        _key(style, rain, gauges),
-        '<div class="cards">\n',
-        *(_card(place, gauge, style) for place, gauge in enumerate(gauges)),
+        '<p class="banner">This is a what-if, and not a forecast. Do not warn from it.</p>\n' * is_what_if,
+        f'<p class="quiet">{escape(_written(briefings[0]))}</p>\n',
+        page.notes(notes),
+        '<div class="top"><div>\n',
+        headline(cards, absent),
+        caution_box(cards, absent),
+        page.inputs(", ".join(inputs), forecasts, scored=False),
         "</div>\n",
-        _terms(style),
+        river_map(cards, network, dict(_positions(briefings))),
+        "</div>\n",
+        _index(cards),
+        _key(cards, [rain for rain in rains if rain]),
+        '<div class="cards">\n',
+        *(card.html for card in cards),
+        "</div>\n",
+        _terms(cards[0].style),
     ]
-    page.write_page(path, canvas.heading(f"Forecast of {read.long_name}", forecast, observed), body)
+    title = title or f"Forecast of {' and '.join(dict.fromkeys(one.quantiles.long_name for one in briefings))}"
+    page.write_page(path, canvas.heading(title, *forecasts, *(briefing.observed for briefing in briefings)), body)
 
 
-def _answer(gauges: list[Gauge], style: Style) -> str:
-    forecast = [gauge for gauge in gauges if not gauge.failed]
-    judged = [gauge for gauge in forecast if gauge.warning_levels]
-    if not judged:
-        who = f"{len(forecast):,} of {counted(len(gauges), 'gauge')} {'has' if len(forecast) == 1 else 'have'}"
-        return f"{who} a forecast. No warning level is set."
-    when = "at some time" if style.members else "in any one step"
-    at_risk = [(place, gauge) for place, gauge in enumerate(gauges) if gauge.chance >= POSSIBLE]
-    who = f"{len(at_risk):,} of {counted(len(judged), 'gauge')}" if at_risk else "No gauge with a forecast"
-    text = (
-        f"{who} {'have' if len(at_risk) > 1 else 'has'} a chance of "
-        f"{canvas.percent(POSSIBLE)} or more of passing a warning level {when}"
-    )
-    links = [f"{page.link(place, gauge.name)} ({_chance(gauge.warning_levels[0], style)})" for place, gauge in at_risk]
-    text += f": {_some(links)}." if links else "."
-    others = len(forecast) - len(judged)
-    return text + (f" {counted(others, 'more has', 'more have')} no warning level." if others else "")
+def _written(briefing: Briefing) -> str:
+    moment, clock = f"{pd.Timestamp(briefing.now):%d %b %Y at %H:%M}", stated_clock(briefing.forecast)
+    live = f"Written {moment}, and ages are as of then."
+    text = live if briefing.replayed is None else f"As of {moment}. No later reading is used or shown."
+    return f"{text} Times are {f'in {clock}' if clock else 'on the clock of the data'}."
 
 
-def _cautions(gauges: list[Gauge], style: Style, absent: list[str]) -> str:
-    """Gauges whose place in the order cannot be trusted."""
-    kinds = {
-        "No forecast": [page.link(place, gauge.name) for place, gauge in enumerate(gauges) if gauge.failed],
-        "Not in the data": [escape(name) for name in absent],
-        f"No reading for {OLD_HOURS} hours": [
-            page.link(place, gauge.name) for place, gauge in enumerate(gauges) if style.is_old(gauge)
-        ],
-    }
-    lines = [f"<b>{kind} ({len(names):,}):</b> {_some(names)}." for kind, names in kinds.items() if names]
-    return f'<p class="caution">{"<br>".join(lines)}</p>\n' if lines else ""
+def _positions(briefings: Sequence[Briefing]) -> Iterator[tuple[str, tuple[float, float]]]:
+    for briefing in briefings:
+        norths, easts = briefing.fact("latitude", "lat"), briefing.fact("longitude", "lon")
+        if norths is not None and easts is not None:
+            places = zip(briefing.gauges, norths.astype(float), easts.astype(float), strict=True)
+            yield from (
+                (gauge, (north, east)) for gauge, north, east in places if abs(north) <= 90 and abs(east) <= 360
+            )
 
 
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:MOST_NAMED]) + (f" and {len(names) - MOST_NAMED:,} more" if len(names) > MOST_NAMED else "")
+def _index(cards: list[Card]) -> str:
+    def row(card: Card) -> list[str]:
+        gauge, style = card.gauge, card.style
+        chance = gauge.levels[0].chance_text if gauge.levels else "–"
+        amounts = style.amount(gauge.trusted.value), style.amount(gauge.peak.middle)
+        return [card.link, escape(state_words(gauge)), chance, *amounts, age(gauge)]
+
+    peak = f"Highest {'ahead' if cards[0].style.members else cards[0].style.middle_name}"
+    table = page.table(["Gauge", "State", "Chance of the lowest level", "Reading", peak, "Data"], map(row, cards))
+    return f"<details><summary>All {len(cards):,} gauges in a table</summary>{table}</details>\n" if cards[1:] else ""
 
 
-def _chance(level: WarningLevel, style: Style) -> str:
-    return chance_text(level.chance, level.beyond, style.members)
-
-
-def _age(gauge: Gauge, style: Style) -> str:
-    hours = style.hours_old(gauge)
-    return page.marked(f"{hours:.0f} h old" if hours < 72 else f"{hours / 24:,.0f} days old", style.is_old(gauge))
-
-
-def _index(gauges: list[Gauge], style: Style) -> str:
-    rows = (
-        [page.link(place, gauge.name), "–", "–", page.marked("no forecast")]
-        if gauge.failed
-        else [
-            page.link(place, gauge.name),
-            _chance(gauge.warning_levels[0], style) if gauge.warning_levels else "–",
-            canvas.number(gauge.peak[0], 4),
-            _age(gauge, style),
-        ]
-        for place, gauge in enumerate(gauges)
-    )
-    peak = f"Highest {'ahead' if style.members else style.middle_name}" + (f" ({style.units})" if style.units else "")
-    table = page.table(["Gauge", "Chance of the lowest warning level", peak, "Data"], rows)
-    return (
-        f"<details><summary>All {len(gauges):,} gauges in a table</summary>{table}</details>\n"
-        if len(gauges) > 1
-        else ""
-    )
-
-
-def _key(style: Style, rain: RainSources | None, gauges: list[Gauge]) -> str:
+def _key(cards: list[Card], rains: list[RainSources]) -> str:
+    style, gauges = cards[0].style, [card.gauge for card in cards]
     entries = {"observed": "observed", "median": style.middle_name}
-    for depth, (low, high) in enumerate(style.bands):
-        entries[f"band{depth}"] = canvas.band_name(style.taus[low], style.taus[high])
-    entries |= {"peak": "median peak"} if style.members and any(gauge.rises for gauge in gauges) else {}
-    entries |= {"warning": "warning level"} if any(gauge.warning_levels for gauge in gauges) else {}
-    entries |= {"rain": "rain"} if rain and rain.observed is not None else {}
-    return page.key(entries | ({"rain-ahead": "rain forecast"} if rain and rain.forecast is not None else {}))
-
-
-def _card(place: int, gauge: Gauge, style: Style) -> str:
-    mark = "likely" if gauge.chance >= LIKELY else "possible" if gauge.chance >= POSSIBLE else ""
-    parts = [f"<h2>{escape(gauge.name)}</h2>"]
-    if gauge.station and gauge.station != gauge.name:
-        parts.append(f'<p class="quiet">{escape(gauge.station)}</p>')
-    if gauge.failed:
-        parts.append(f"<p>{page.marked(f'No forecast: {escape(gauge.status)}.')}</p>")
+    if all(np.array_equal(card.style.taus, style.taus) for card in cards):
+        for depth, (low, high) in enumerate(style.bands):
+            entries[f"band{depth}"] = canvas.band_name(style.taus[low], style.taus[high])
     else:
-        reading = "" if np.isnan(gauge.last_reading) else f" {style.amount(gauge.last_reading)}"
-        parts += [f"<p>Last reading{reading}, {_age(gauge, style)}<br>{style.moment(gauge.issued)}</p>", gauge.chart]
-        parts += [_levels_table(gauge, style), f"<p>{_peak(gauge, style)}</p>"]
-        parts += [f"<p>{gauge.rain}</p>"] if gauge.rain else []
-        parts += [f"<p>{page.marked(f'Status: {escape(gauge.status)}.')}</p>"] if gauge.status != OK else []
-    return f'<article id="gauge-{place}" class="{mark}">{"".join(parts)}</article>\n'
-
-
-def _levels_table(gauge: Gauge, style: Style) -> str:
-    rows = (
-        [
-            escape(level.name),
-            style.amount(level.value),
-            page.marked(_chance(level, style), level.chance >= LIKELY and level.beyond < 1),
-            "above now"
-            if gauge.last_reading > level.value
-            else style.moment(level.time)
-            if level.chance >= 0.01
-            else "–",
-        ]
-        for level in gauge.warning_levels
-    )
-    return (
-        page.table(["Warning level", "At", "Chance", "From about"], rows)
-        if gauge.warning_levels
-        else "<p>No warning level.</p>"
-    )
-
-
-def _peak(gauge: Gauge, style: Style) -> str:
-    middle, low, high = gauge.peak
-    when = style.moment(gauge.peak_time)
-    if style.members:
-        spread = f"{canvas.percent(np.ptp(PEAK_RANGE))} range {canvas.number(low, 4)} to {canvas.number(high, 4)}"
-        if not gauge.rises:
-            return f"The {style.middle_name} shows no clear rise. Highest ahead: {style.amount(middle)} ({spread})."
-        return f"Peak <b>{style.amount(middle)}</b> about {when} ({spread})."
-    top = f"{canvas.percent(style.taus[-1])} quantile reaches {canvas.number(high, 4)}"
-    return f"The {style.middle_name} is highest, at <b>{style.amount(middle)}</b>, on {when}. The {top}."
+        entries["band1"] = "bands between quantiles"
+    optional = [
+        ("what-if", f"{style.middle_name} of the what-if", any(gauge.flags & Flag.WHAT_IF for gauge in gauges)),
+        ("peak", "median peak", any('<circle class="peak"' in card.html for card in cards)),
+        ("left-out", "reading left out", any(gauge.is_left_out for gauge in gauges)),
+        ("warning", "warning level", any(gauge.levels for gauge in gauges)),
+        ("rain", "rain", any(rain.observed is not None for rain in rains)),
+        ("rain-ahead", "rain forecast", any(rain.forecast is not None for rain in rains)),
+    ]
+    return page.key(entries | {kind: meaning for kind, meaning, is_drawn in optional if is_drawn})
 
 
 def _terms(style: Style) -> str:
@@ -187,7 +116,7 @@ def _terms(style: Style) -> str:
         )
         peak = (
             "<dt>Peak, or highest ahead</dt><dd>The median of the highest values that they reach. Small ups and downs "
-            "put it a little above a steady river.</dd>"
+            "put it a little higher than a steady river.</dd>"
         )
     else:
         chance = "That of the likeliest single step. The chance of passing the warning level at some time is higher."

@@ -59,10 +59,14 @@ def batches(values: xr.DataArray, dims: Sequence[Hashable]) -> Iterator[dict[Has
         yield {dim: slice(start, start + BATCH) for dim in dims[:1]}
 
 
-def inputs(text: str, result: xr.Dataset, *, scored: bool) -> str:
+def notes(sentences: Sequence[str]) -> str:
+    return f'<p class="caution">{"<br>".join(map(_sentence, sentences))}</p>\n' if sentences else ""
+
+
+def inputs(text: str, results: Sequence[xr.Dataset], *, scored: bool) -> str:
     """What the forecasts looked at, and a warning where some of it could not have been known."""
     html = f'<p class="quiet">Inputs: {_sentence(text)}</p>\n' if text else ""
-    if foreseen := result.attrs.get("perfect_foresight"):
+    if foreseen := next(filter(None, (result.attrs.get("perfect_foresight") for result in results)), None):
         effect = "these scores flatter the model" if scored else "the bands are too narrow"
         html += f'<p class="caution"><b>Perfect foresight:</b> {_sentence(foreseen)} '
         html += f"No real forecast is that good, so {effect}.</p>\n"

@@ -11,7 +11,10 @@ import xarray as xr
 from hydroqr._core.types import Floats
 from hydroqr._engine.forecasts.quantile_forecast import GAUGE, MEMBER
 from hydroqr._engine.inputs.archives import lead_edges
+from hydroqr._engine.inputs.kinds import observed_name
 from hydroqr._engine.inputs.units import mm_per_hour
+from hydroqr._engine.warning.briefing import Briefing
+from hydroqr._io.quantities import RAIN
 from hydroqr._plots import canvas
 from hydroqr._plots.pages.svg import Chart, date_text, days_of
 
@@ -84,14 +87,14 @@ class RainSources:
     delay_hours: float = 0
 
     @classmethod
-    def of(
-        cls, observed: xr.DataArray | None, forecast: xr.DataArray | None, delay_hours: float = 0
-    ) -> "RainSources | None":
-        """Rain that cannot be given in millimetres is not shown."""
+    def of(cls, briefing: Briefing) -> "RainSources | None":
+        """The model's rain, or else the data's. Rain that cannot be given in millimetres is not shown."""
+        record, inputs = briefing.observed, briefing.inputs
+        observed, forecast = record.get(inputs.rain or observed_name(record, RAIN)), record.get(inputs.rain_forecast)
         observed, forecast = (
             None if rain is None or np.isnan(_to_mm(rain, 1.0)) else rain for rain in (observed, forecast)
         )
-        return None if observed is None and forecast is None else cls(observed, forecast, delay_hours)
+        return None if observed is None and forecast is None else cls(observed, forecast, inputs.rain_delay)
 
     def around(self, gauges: list[str], now: Floats, past: float) -> list[Rainfall]:
         """For each gauge, around its own time of issue in days."""

@@ -1,7 +1,7 @@
 """One self-contained page that says how far a backtest's forecasts can be trusted."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
 
@@ -63,6 +63,7 @@ class _Figures:
 @dataclass(frozen=True)
 class _Gauge:
     name: str
+    units: str
     scores: xr.Dataset
     """Of the first lead day, as are ``overall`` and ``high``."""
     overall: _Figures
@@ -74,28 +75,36 @@ class _Gauge:
     charts: str
 
 
+Backtest = tuple[xr.Dataset, xr.Dataset | xr.DataArray, xr.DataArray | None]
+"""A hindcast, the whole record behind it, and any warning levels."""
+
+
 def write_report(
-    hindcast: xr.Dataset,
-    observed: xr.Dataset | xr.DataArray,
-    path: str | os.PathLike[str],
-    warning_levels: xr.DataArray | None = None,
+    backtests: Sequence[Backtest], path: str | os.PathLike[str], *, title: str | None = None, notes: Sequence[str] = ()
 ) -> None:
-    """Write the page for a hindcast and the whole record behind it."""
-    forecast = Forecast.read(hindcast)
-    gauges = list(_gauges(hindcast, forecast, forecast.observations(observed), warning_levels))
-    days = [str(day)[:10] for day in forecast.values[forecast.day_dim].values[[0, -1]]]
-    title = canvas.heading(f"Backtest of {forecast.long_name}, {days[0]} to {days[1]}", hindcast, observed)
-    band = "band" if len(forecast.taus) < 2 else f"{canvas.percent(np.ptp(forecast.taus))} band"
-    units = canvas.unit_text(forecast.units).replace(" ", "\N{NO-BREAK SPACE}")
+    hindcasts = [hindcast for hindcast, *_ in backtests]
+    forecasts = list(map(Forecast.read, hindcasts))
+    gauges = [
+        gauge
+        for forecast, (hindcast, observed, levels) in zip(forecasts, backtests, strict=True)
+        for gauge in _gauges(hindcast, forecast, forecast.observations(observed), levels)
+    ]
+    days = sorted(str(day)[:10] for one in forecasts for day in one.values[one.day_dim].values[[0, -1]])
+    title = title or f"Backtest of {' and '.join(dict.fromkeys(forecast.long_name for forecast in forecasts))}"
+    title = canvas.heading(f"{title}, {days[0]} to {days[-1]}", *hindcasts, *(one[1] for one in backtests))
+    bands = {"band" if len(one.taus) < 2 else f"{canvas.percent(np.ptp(one.taus))} band" for one in forecasts}
+    band = bands.pop() if len(bands) == 1 else "outer band"
+    inputs = "; ".join(filter(None, dict.fromkeys(hindcast.attrs.get("inputs") for hindcast in hindcasts)))
     body = [
-        f'<p class="quiet">{escape(_settings(forecast))}</p>\n',
-        page.inputs(hindcast.attrs.get("inputs", ""), hindcast, scored=True),
+        f'<p class="quiet">{escape(" ".join(dict.fromkeys(s for one in forecasts for s in _settings(one))))}</p>\n',
+        page.inputs(inputs, hindcasts, scored=True),
+        page.notes(notes),
         f'<p class="answer">{_answer(gauges, band)}</p>\n',
-        f'<div class="verdicts">{_table(gauges, band, units)}</div>\n',
+        f'<div class="verdicts">{_table(gauges, band)}</div>\n',
         _terms(band),
         "<h2>Events</h2>\n",
-        _events_table(gauges, units),
-        _event_terms(given=warning_levels is not None),
+        _events_table(gauges),
+        _event_terms(given=all(levels is not None for *_, levels in backtests)),
         *(_section(place, gauge, band) for place, gauge in enumerate(gauges)),
     ]
     page.write_page(path, title, body)
@@ -143,6 +152,7 @@ def _batch(hindcast: xr.Dataset, record: xr.DataArray, warning_levels: xr.DataAr
             charts = _charts(river, first, {kind: scores.isel(selection) for kind, scores in by_lead.items()})
         yield _Gauge(
             name or "the gauge",
+            canvas.unit_text(forecast.units).replace(" ", "\N{NO-BREAK SPACE}"),
             first["all"],
             _Figures.of(first["all"]),
             _Figures.of(first["high"]),
@@ -210,20 +220,20 @@ def _charts(river: report_charts.HydrographChart, first: dict[str, xr.Dataset], 
     )
 
 
-def _settings(forecast: Forecast) -> str:
+def _settings(forecast: Forecast) -> list[str]:
     attrs, parts = forecast.attrs, []
     if "method" in attrs:
         parts.append(f"Method: {attrs['method']}.")
     if "refit_every" in attrs:
         past = f"the latest {counted(attrs['window'], 'day')}" if "window" in attrs else "all earlier days"
         parts.append(f"Refitted every {counted(attrs['refit_every'], 'day')}, on {past}.")
-    else:
+    elif "as_issued" not in attrs:
         parts.append("These are one model's predictions: any days that it was fitted to flatter its scores.")
     if LEAD_DAY in forecast.values.coords:
         parts.append(f"The tables are of lead day {forecast.values[LEAD_DAY].values.flat[0]}.")
     if "clock" in attrs:
         parts.append(f"Clock: {attrs['clock']}.")
-    return " ".join(parts)
+    return parts
 
 
 def _answer(gauges: list[_Gauge], band: str) -> str:
@@ -287,8 +297,15 @@ def _figure(value: float | xr.DataArray, pattern: str = "") -> str:
     return "–" if np.isnan(number) else format(number, pattern) if pattern else canvas.number(number)
 
 
-def _table(gauges: list[_Gauge], band: str, units: str) -> str:
-    crps = f"CRPS ({units})" if units else "CRPS"
+def _in_units(heading: str, gauges: list[_Gauge]) -> tuple[str, Callable[[xr.DataArray, _Gauge], str]]:
+    """A column's heading and how to write its cells: each names its unit only where the gauges' differ."""
+    if len({gauge.units for gauge in gauges}) > 1:
+        return heading, lambda value, gauge: escape(f"{_figure(value)}\N{NO-BREAK SPACE}{gauge.units}")
+    return f"{heading} ({gauges[0].units})" if gauges[0].units else heading, lambda value, _: _figure(value)
+
+
+def _table(gauges: list[_Gauge], band: str) -> str:
+    crps, amount = _in_units("CRPS", gauges)
     headings = ["Gauge", "Days", "Skill", "Skill, high river", f"Inside {band}", "Inside, high river", crps, "NSE"]
     rows = (
         [
@@ -296,7 +313,7 @@ def _table(gauges: list[_Gauge], band: str, units: str) -> str:
             f"{gauge.overall.days:,}",
             *(page.marked(_figure(one.skill, "+z.2f"), one.worse) for one in (gauge.overall, gauge.high)),
             *(page.marked(_figure(one.coverage, ".1%"), one.narrow) for one in (gauge.overall, gauge.high)),
-            _figure(gauge.scores["crps"]),
+            amount(gauge.scores["crps"], gauge),
             _figure(gauge.scores["nse"], "z.2f"),
             _verdict(gauge),
         ]
@@ -305,7 +322,8 @@ def _table(gauges: list[_Gauge], band: str, units: str) -> str:
     return page.table([*headings, "Verdict"], rows)
 
 
-def _events_table(gauges: list[_Gauge], units: str) -> str:
+def _events_table(gauges: list[_Gauge]) -> str:
+    at, amount = _in_units("At", gauges)
     columns = {
         "Crossings": ("n_crossings", ",.0f"),
         "Warned of": ("n_crossings_warned", ",.0f"),
@@ -319,14 +337,14 @@ def _events_table(gauges: list[_Gauge], units: str) -> str:
         [
             page.link(place, gauge.name),
             escape(str(level)),
-            _figure(one["threshold"]),
+            amount(one["threshold"], gauge),
             *(_figure(one[name], pattern) for name, pattern in columns.values()),
         ]
         for place, gauge in enumerate(gauges)
         for level in gauge.events[WARNING_LEVEL].values
         if gauge.overall.days and (one := gauge.events.sel({WARNING_LEVEL: level}))["threshold"].notnull()
     )
-    return page.table(["Gauge", "Warning level", f"At ({units})" if units else "At", *columns], rows)
+    return page.table(["Gauge", "Warning level", at, *columns], rows)
 
 
 def _terms(band: str) -> str:

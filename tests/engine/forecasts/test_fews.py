@@ -6,7 +6,8 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
-import hydroqr  # noqa: F401
+from hydroqr._core.remarks import Flag, Remark
+from hydroqr._engine.warning.cautions import with_remark
 
 GAUGES = ["007", "<Æ & 'b'>", "failed"]
 PI = "{http://www.wldelft.nl/fews/PI}"
@@ -87,3 +88,23 @@ def test_what_cannot_be_written_is_refused_and_spoils_nothing(case, tmp_path):
         with pytest.raises(ValueError, match=words):
             result.pflqr.to_fews(tmp_path / name, *more)
     assert os.listdir(tmp_path) == ["out.xml"] and (tmp_path / "out.xml").read_text() == "earlier"
+
+
+def test_remarks_reach_both_files(case, tmp_path):
+    text = 'beyond the record: "<twice>" & more -- much more\x07'
+    forecast = with_remark(case[0], Remark(Flag.BEYOND_THE_RECORD, text), GAUGES[1:2])
+    forecast = with_remark(forecast, Remark(Flag.FAILED, "no --> readings"), ["failed"])
+    forecast = with_remark(forecast, Remark.of(Flag.WHAT_IF, "50 mm"), ["007"])
+    statuses = ["what-if: 50 mm", text.replace("\x07", " "), "no --> readings"]
+    for name in ("out.xml", "out.nc"):
+        forecast.pflqr.to_fews(tmp_path / name)
+    series = list(ElementTree.parse(tmp_path / "out.xml").iter(f"{PI}series"))
+    assert [one[1].get("comment") for one in series[::2]] == statuses[:2]
+    assert [[tag.text for tag in one.iter(f"{PI}qualifierId")] for one in series[1::2]] == [
+        ["what-if", "q0.5"],
+        ["q0.5"],
+    ]
+    assert "No forecast at failed: no " in (tmp_path / "out.xml").read_text("utf-8")
+    saved = xr.load_dataset(tmp_path / "out.nc")
+    assert [status.decode() for status in saved.status.values] == statuses and saved.title.startswith("What-if")
+    assert saved.status_flags.values.tolist() == [Flag.WHAT_IF, Flag.BEYOND_THE_RECORD, Flag.FAILED]

@@ -26,7 +26,7 @@ def hindcast(ds):
 @pytest.fixture
 def written(tmp_path, read_page):
     def written(hindcast, ds, *levels):
-        report.write_report(hindcast, ds, tmp_path / "report.html", *levels)
+        report.write_report([(hindcast, ds, next(iter(levels), None))], tmp_path / "report.html")
         return read_page(tmp_path / "report.html")
 
     return written

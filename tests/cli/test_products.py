@@ -5,10 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from numpy.testing import assert_allclose
 
 from hydroqr._engine.execution import checkpoints
-from hydroqr._engine.warning.levels import WarningLevels
 from hydroqr._service import records
 
 FORECAST = "forecast gauges.nc --method persistence"
@@ -58,28 +56,18 @@ def test_the_report_counts_events_at_the_warning_levels(run, basin, save):
     assert "<td>bank full</td><td>7.25</td>" in Path("page.html").read_text(encoding="utf-8")
 
 
-def test_levels_take_the_unit_of_their_cell_or_row_or_else_the_forecasts(tmp_path):
-    (tmp_path / "levels.csv").write_text(
-        "\ufeffAlert;Gauge;Flood;Units\n1000;'007;2 m3/s;L/s\n\n3;b\n1;lost\n", "utf-8"
-    )
-    ds = xr.Dataset({"discharge": ("gauge", [1, 1, 1], {"units": "m3 s-1"})}, {"gauge": ["b", "007", "c"]})
-    with pytest.warns(UserWarning, match="not in the data: 'lost'"):
-        levels = WarningLevels.read(tmp_path / "levels.csv").of(ds, "discharge")
-    assert_allclose(levels, [[3, np.nan], [1, 2], [np.nan, np.nan]])
-    assert levels.warning_level.values.tolist() == ["Alert", "Flood"]
-
-
 @pytest.mark.parametrize(
     ("table", "options", "words"),
     [
-        ("station,alert\nsynthetic_upper,1", "", "needs a column 'gauge'"),
-        ("gauge,alert\nsynthetic_upper,1,500", "", "longer than the header"),
-        ("gauge;alert\nsynthetic_upper;1,5", "", "warning level 'alert' of 'synthetic_upper': Cannot read"),
-        ("gauge,alert\nsynthetic_upper,inf", "", "Cannot read"),
+        ("alert,flood\n1,2", "", "needs a column 'gauge'"),
+        ("gauge,alert\nsynthetic_upper,1,500", "", "has 3 cells, and the header has 2"),
+        ("gauge;alert\nsynthetic_upper;about 5", "", "'about 5' in 'alert' is not a number"),
+        ("gauge,flood stage\nsynthetic_upper,5", "", "is a stage with no unit"),
+        ("gauge,alert\nsynthetic_upper,inf", "", "holds no warning level"),
         ("gauge,alert,units\nsynthetic_upper,2,m", "", "measure different things"),
         ("gauge,alert\nsynthetic_upper,1\nsynthetic_upper,2", "", "two rows"),
         ("gauge,alert\n7,1", "", "names none of the gauges"),
-        ("", "", "not a table of warning levels"),
+        ("", "", "levels.csv is "),
         ("gauge,alert\nsynthetic_upper,1", "-o levels.csv", "would overwrite the input"),
         ("gauge,alert\nsynthetic_upper,1", "--fews forecast.nc", "the same file"),
         ("gauge,alert\nsynthetic_upper,1", "--bulletin page.txt", "must end in .html"),

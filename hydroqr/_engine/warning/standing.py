@@ -1,0 +1,171 @@
+"""How each gauge stands against its warning levels, and which of them can be given the all-clear."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from hydroqr._core.remarks import Flag
+from hydroqr._engine.forecasts.deadline import CLOCK_SLACK_HOURS
+from hydroqr._engine.forecasts.exceedance import exceeds
+from hydroqr._engine.warning.cautions import cautions
+from hydroqr._engine.warning.outlook import LIKELY, POSSIBLE, chance_text
+from hydroqr._engine.warning.readings import Reading, Readings
+
+OLD_HOURS = 24
+"""A last reading is too old for an all-clear once its step ended this long ago."""
+_NO_BAR_TO_AN_ALL_CLEAR = Flag.WHAT_IF | Flag.UNGAUGED | Flag.DOUBTED
+"""A doubted reading is one only if it is above a level."""
+
+
+class State(IntEnum):
+    """The gravest first."""
+
+    ABOVE = 0
+    LIKELY = 1
+    POSSIBLE = 2
+    UNCERTAIN = 3
+    CLEAR = 4
+    NO_LEVEL = 5
+
+
+@dataclass(frozen=True)
+class WarningLevel:
+    name: str
+    value: float
+    chance: float
+    """NaN where there is no forecast."""
+    beyond: float
+    """1 where the chance is only an upper limit, and -1 where it is only a lower one."""
+    time: np.datetime64
+    members: int | None
+
+    @property
+    def known_chance(self) -> float:
+        """0 where only an upper limit is known."""
+        return self.chance if self.beyond < 1 and self.chance > 0 else 0
+
+    @property
+    def most_chance(self) -> float:
+        """Members tell no chance below that of one of them."""
+        return max(self.chance, 1 / self.members) if self.members else self.chance
+
+    @property
+    def chance_text(self) -> str:
+        return chance_text(self.chance, self.beyond, self.members)
+
+
+@dataclass(frozen=True)
+class Peak:
+    middle: float
+    low: float
+    high: float
+    time: np.datetime64
+
+
+@dataclass(frozen=True)
+class Standing:
+    gauge: str
+    name: str
+    """The station's, or empty."""
+    status: str
+    flags: Flag
+    readings: Readings
+    trusted: Reading
+    """The last reading that the forecast did not leave out."""
+    hours_old: float
+    """Since the end of the last reading's step. It is negative for a stamp in the future."""
+    step_hours: float
+    issued: np.datetime64
+    peak: Peak
+    levels: Sequence[WarningLevel]
+    """From the lowest."""
+    unknown_levels: Sequence[str] = ()
+    """Those that were set, but whose height could not be worked out."""
+
+    @property
+    def label(self) -> str:
+        return self.name or self.gauge
+
+    @property
+    def failed(self) -> bool:
+        return bool(np.isnan(self.peak.middle))
+
+    @property
+    def is_old(self) -> bool:
+        return self.hours_old >= OLD_HOURS
+
+    @property
+    def is_in_the_future(self) -> bool:
+        return self.hours_old < -self.step_hours - CLOCK_SLACK_HOURS
+
+    @property
+    def has_stopped(self) -> bool:
+        """Whether the last reading no longer tells how high the river is."""
+        return self.is_old or bool(self.flags & Flag.STALE) or bool(self.readings.last.time < self.issued)
+
+    @property
+    def is_left_out(self) -> bool:
+        """Whether the forecast doubts the last reading, and starts from an earlier one."""
+        return bool(self.flags & Flag.DOUBTED) and self.trusted.time != self.readings.last.time
+
+    @cached_property
+    def passed(self) -> list[WarningLevel]:
+        return [level for level in self.levels if exceeds(self.trusted.value, level.value)]
+
+    @cached_property
+    def passed_in_doubt(self) -> list[WarningLevel]:
+        """The levels that only a reading which was left out is above."""
+        return [level for level in self.levels[len(self.passed) :] if exceeds(self.readings.last.value, level.value)]
+
+    @cached_property
+    def threatened(self) -> list[WarningLevel]:
+        """The levels ahead that the river may pass."""
+        return [level for level in self.levels[len(self.passed) :] if level.known_chance >= POSSIBLE]
+
+    @cached_property
+    def doubts(self) -> list[str]:
+        """Why a low chance would be no all-clear."""
+        found = cautions((self.flags | Flag.FAILED if self.failed else self.flags) & ~_NO_BAR_TO_AN_ALL_CLEAR)
+        if self.passed_in_doubt:
+            found.append(f"a doubted reading is over {self.passed_in_doubt[-1].name}")
+        if self.is_old:
+            found.append(f"no reading for {age_text(self.hours_old)}")
+        if self.is_in_the_future:
+            found.append("readings stamped in the future")
+        if self.flags & Flag.NO_ARCHIVE:
+            found.append("bands that assume a perfect weather forecast")
+        if self.levels and (lowest := self.levels[0]).known_chance < POSSIBLE < round(lowest.most_chance, 9):
+            found.append(f"the {'members' if lowest.members else 'quantiles'} show only {lowest.chance_text}")
+        return found + [f"the level {name} is not known" for name in self.unknown_levels]
+
+    @cached_property
+    def state(self) -> State:
+        if not self.levels and not self.unknown_levels:
+            return State.NO_LEVEL
+        if self.passed:
+            return State.ABOVE
+        if self.threatened:
+            return State.LIKELY if self.threatened[0].known_chance >= LIKELY else State.POSSIBLE
+        return State.UNCERTAIN if self.doubts else State.CLEAR
+
+    @property
+    def order(self) -> tuple[object, ...]:
+        """By the levels passed, the chance of each next one in turn, and how near the river comes to the lowest."""
+        if not self.levels:
+            return self.state, 0, not self.failed
+        chances = [-level.known_chance for level in self.levels[len(self.passed) :] if level.known_chance]
+        lowest, highest = self.levels[0].value, np.fmax(self.peak.high, self.trusted.value)
+        room = np.nan_to_num((lowest - highest) / (abs(lowest) or 1))
+        return self.state, -len(self.passed), not (self.failed or self.passed_in_doubt), [*chances, 0], room
+
+
+def by_state(standings: Iterable[Standing], *states: State) -> list[Standing]:
+    """The gauges in these states, the gravest first."""
+    return sorted((one for one in standings if one.state in states), key=lambda one: one.order)
+
+
+def age_text(hours: float) -> str:
+    return f"{hours:.0f} h" if hours < 72 else f"{hours / 24:,.0f} days"
