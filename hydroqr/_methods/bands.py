@@ -37,7 +37,11 @@ def _check_band(method: Method, band: str) -> None:
 
 def issue(method: Method, fitted: Fitted, record: Record, origins: Ints, band: str = "pointwise") -> Floats:
     """(quantile, origin, step): in order, and never below the floor."""
-    forecast = ordered(method.predict(fitted, record, origins), floor_of(fitted))
+    return as_bands(method, fitted, method.predict(fitted, record, origins), origins, band)
+
+
+def as_bands(method: Method, fitted: Fitted, raw: Floats, origins: Ints, band: str) -> Floats:
+    forecast = ordered(raw, floor_of(fitted))
     if band == "curve":
         forecast = widen(forecast, method.quantiles, *method.curve_widening(fitted, origins))
         return np.maximum(forecast, floor_of(fitted))

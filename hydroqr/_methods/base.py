@@ -9,11 +9,11 @@ import numpy as np
 from hydroqr._core.remarks import Remark
 from hydroqr._core.types import Floats, Ints
 from hydroqr._methods.spec import Spec
-from hydroqr._terms.record import Record
+from hydroqr._terms.record import Record, Source
 from hydroqr._terms.variables import Axis, Field
 from hydroqr._terms.windows import term_curves
 
-__all__ = ["Axis", "Field", "Fitted", "Method", "Stage"]
+__all__ = ["Axis", "Completed", "Field", "Fitted", "Method", "Stage"]
 
 Fitted = dict[str, Any]
 """One gauge's model: an array for each of the method's fields, and optionally a ``status`` or ``remarks``."""
@@ -29,6 +29,17 @@ class Stage(NamedTuple):
     """(state, results in the order of the jobs) to the next state; the last stage returns the `Fitted`."""
 
 
+class Completed(NamedTuple):
+    """A forecast that was made in spite of missing inputs. Arrays are (quantile, step)."""
+
+    gap: Floats
+    """From the gauge's last reading up to the origin."""
+    horizon: Floats
+    whole_until: int
+    """How many steps of the horizon lacked nothing, and are best forecast as usual."""
+    remarks: list[Remark]
+
+
 class Method(ABC):
     """Fits and predicts one gauge, for `n_days` from its lead day on, on plain arrays.
 
@@ -38,6 +49,8 @@ class Method(ABC):
 
     any_hour = False
     """Whether `predict` takes origins within a day."""
+    fills_in = False
+    """Whether `completed` can do without any input but the gauge's own readings."""
     whole_horizon = False
     """Whether one fit serves every lead day. Its fields then run over the whole horizon along "hour"."""
 
@@ -58,6 +71,11 @@ class Method(ABC):
     def reads_response(self) -> bool:
         """Whether `predict` reads `Record.response`."""
         return False
+
+    @property
+    def timekeepers(self) -> list[Source]:
+        """The observed inputs that carry a gauge which has stopped up to their own newest value."""
+        return []
 
     def axes(self) -> dict[str, Axis]:
         return {}
@@ -96,6 +114,18 @@ class Method(ABC):
 
     def remarks(self, fitted: Fitted, record: Record, origins: Ints, *, live: bool) -> list[Remark]:
         """What the user must know of these forecasts. ``live`` is for the one forecast that is to be acted on."""
+        return []
+
+    def completed(self, fitted: Fitted, record: Record, origin: int) -> Completed | None:
+        """The forecast to act on, where `predict` lacks inputs."""
+        return None
+
+    def carries(self, steps: int) -> bool:
+        """Whether `completed` is what carries a gauge through a gap this long."""
+        return False
+
+    def beyond_the_record(self, fitted: Fitted, record: Record, origin: int, median: Floats) -> list[Remark]:
+        """What is unlike anything that was trained on, among the latest readings and the forecast's ``median``."""
         return []
 
     def last_reading(self, fitted: Fitted, record: Record, origin: int) -> float:

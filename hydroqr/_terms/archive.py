@@ -40,6 +40,10 @@ class Archive:
         counts = (~np.isnan(self.values)).sum(axis=2, keepdims=True)
         return replace(self, values=np.nansum(self.values, axis=2, keepdims=True) / np.where(counts, counts, np.nan))
 
+    def mended(self) -> Self:
+        """With holes of any length bridged."""
+        return replace(self, reading=replace(self.reading, longest_hole=np.inf))
+
     def latest(self, hours: Floats) -> Ints:
         """The place among `_held` of the last issue that was published by each time; -1 before the first."""
         return np.searchsorted(self.issued[self._held] + self.delay, hours + 1e-6) - 1

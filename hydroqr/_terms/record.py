@@ -65,6 +65,8 @@ class Record:
     """In a pooled fit, what the other gauges have learned."""
     is_stage: bool = False
     """Whether the response is a height of water, which has a datum and may have a floodplain, and not a flow."""
+    gauges: Mapping[str, str] = field(default_factory=dict)
+    """For each upstream term, the name of the gauge that it reads."""
     cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
     """For what terms work out from the whole record."""
 
@@ -99,6 +101,16 @@ class Record:
         rows = slice(start, stop)
         return replace(
             self, response=self.response[rows], terms=terms, first_day=self.first_day + start, counts=self.counts[rows]
+        )
+
+    def lengthened(self, n_days: int) -> Self:
+        """With empty rows at its end, until it has this many."""
+        rows = (0, max(n_days - self.n_days, 0))
+        response, *values = (
+            np.pad(each, (rows, (0, 0)), constant_values=np.nan) for each in (self.response, *self.terms.values())
+        )
+        return replace(
+            self, response=response, terms=dict(zip(self.terms, values, strict=True)), counts=np.pad(self.counts, rows)
         )
 
     def counted(self, counts: Ints) -> Self:

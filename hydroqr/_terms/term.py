@@ -44,8 +44,8 @@ class OwnForecast(Protocol):
 
     def learn(self, record: Record) -> Floats: ...
 
-    def median(self, learned: Floats, record: Record, origins: Ints, steps: int) -> Floats:
-        """(origin, step), NaN where the gauge has no recent reading."""
+    def median(self, learned: Floats, record: Record, origins: Ints, steps: int, errors: float = 0.0) -> Floats:
+        """(origin, step), raised by so many errors of the usual size. NaN where the gauge has no recent reading."""
 
 
 @dataclass(frozen=True)

@@ -62,6 +62,11 @@ def trailing_sums(values: Floats | Bools, origins: Ints, length: int) -> Floats:
     return totals[np.clip(origins, 0, len(values))] - totals[np.clip(origins - length, 0, len(values))]
 
 
+def known_until(values: Floats) -> int:
+    """The step after the last value; 0 where there is none."""
+    return int(np.flatnonzero(~np.isnan(values)).max(initial=-1)) + 1
+
+
 def steps_since_reading(values: Floats, origins: Ints) -> Ints:
     """How many steps just before each origin are missing."""
     known = np.flatnonzero(~np.isnan(values.ravel()))

@@ -28,7 +28,7 @@ from hydroqr._engine.inputs.variables import (
 from hydroqr._io.archives.archive import ARCHIVE_DIMS
 from hydroqr._io.quantities import is_stage
 from hydroqr._methods.spec import Spec
-from hydroqr._terms.archive import ArchiveReading
+from hydroqr._terms.archive import Archive, ArchiveReading
 from hydroqr._terms.record import Record, Source
 from hydroqr._units.conversion import strip_quantity
 
@@ -48,16 +48,29 @@ class Reader:
     issues: Mapping[str, IssueTimes]
 
     def __call__(self, case: Mapping[str, Any]) -> Record:
-        present = [term for term in self.spec.sources if case.get(f"has:{term.name}", True)]
-        values = {term.name: self._values(case, self.keys[term.name], term) for term in present}
-        archives = {
-            name: issues.archive(values.pop(name), self.spec.recipe[ArchiveReading])
-            for name, issues in self.issues.items()
-        }
+        gauges = {term.name: str(case[f"gauge:{term.name}"]) for term in self.spec.sources if term.upstream is not None}
+        present = [term for term in self.spec.sources if gauges.get(term.name) != ""]
+        values = {term.name: self._values(case, self.keys[term.name], term) for term in present if not term.archive}
+        archives = {term.name: self._archive(case, term) for term in present if term.archive}
         response = self._values(case, RESPONSE, replace(self.spec.response, name=RESPONSE))
         counts = np.ones(self.rows.n_days, dtype=np.int64)
         stage = is_stage(self.spec.response.variable, self.spec.response.units)
-        return Record(response, values, self.rows.first_day, counts, self.rows.year_length, archives, is_stage=stage)
+        return Record(
+            response,
+            values,
+            self.rows.first_day,
+            counts,
+            self.rows.year_length,
+            archives,
+            gauges=gauges,
+            is_stage=stage,
+        )
+
+    def _archive(self, case: Mapping[str, Any], source: Source) -> Archive:
+        if source.name not in self.issues:
+            return Archive(np.full((1, 1, 1), np.nan), np.zeros(1), np.arange(2.0))
+        values = self._values(case, self.keys[source.name], source)
+        return self.issues[source.name].archive(values, self.spec.recipe[ArchiveReading])
 
     def _values(self, case: Mapping[str, Any], key: str, source: Source) -> Any:
         if key not in case:
@@ -121,16 +134,19 @@ def gather(
     *,
     ordered: bool,
     needs_response: bool = True,
+    needs_terms: bool = True,
     select: Mapping[Hashable, int] | None = None,
     also_over: xr.DataArray | None = None,
 ) -> Network:
     """Read ``ds`` as ``spec`` describes, checking grids and units.
 
-    ``select`` narrows the cases after terms have looked up other gauges; ``also_over`` adds looped dimensions.
+    ``select`` narrows the cases after terms have looked up other gauges; ``also_over`` adds looped dimensions. Without
+    ``needs_terms``, a variable or a gauge that a term reads and the data lacks is taken for one with no values.
     """
     response = replace(spec.response, name=RESPONSE)
     keys = {term.name: _key(term, response) for term in spec.sources}
     sources = [(keys[term.name], term) for term in spec.sources if keys[term.name] != RESPONSE]
+    sources = [(key, term) for key, term in sources if needs_terms or term.variable in ds.variables]
     if needs_response or RESPONSE in keys.values() or response.variable in ds.data_vars:
         sources.insert(0, (RESPONSE, response))
 
@@ -145,7 +161,7 @@ def gather(
             array, hours = _checked(variable(ds, source.variable), source, spec.day_dim), np.array([24 / source.points])
         require_observed(array)
         conversions[source.name] = to_model_units(array, source, hours)
-        arrays |= _looked_up(key, array, source, links)
+        arrays |= _looked_up(key, array, source, links, needed=needs_terms)
     if select:
         arrays = {key: array.isel(select, missing_dims="ignore") for key, array in arrays.items()}
 
@@ -221,21 +237,23 @@ def _described(grid: tuple[float, ...]) -> str:
     return f"{counted(len(grid), 'point')}: {', '.join(f'{point:g}' for point in grid[:2])}, ... {grid[-1]:g}"
 
 
-def _looked_up(key: str, array: xr.DataArray, source: Source, links: Links) -> dict[str, xr.DataArray]:
+def _looked_up(key: str, array: xr.DataArray, source: Source, links: Links, *, needed: bool) -> dict[str, xr.DataArray]:
     """The values that each gauge reads, which for some terms are another gauge's."""
     if source.gauge is None and source.upstream is None:
         return {key: array}
     dim = gauge_dim(array, array.dims[:-2])
     elsewhere = [name for name, coordinate in array.coords.items() if dim in coordinate.dims]
-    if source.gauge is not None:
-        return {key: array.drop_vars(elsewhere).isel({dim: gauge_positions(array, dim, [source.gauge])[0]})}
     gauges = [label_text(gauge) for gauge in array[dim].values]
-    link = links[source.name]
-    positions = gauge_positions(array, dim, [link.get(gauge, gauge) for gauge in gauges])
-    return {
-        key: array.drop_vars(elsewhere).isel({dim: positions}),
-        f"has:{source.name}": xr.DataArray([gauge in link for gauge in gauges], dims=[dim]),
-    }
+    link = links[source.name] if source.gauge is None else {}
+    wanted = [link.get(gauge, gauge) for gauge in gauges] if source.gauge is None else [source.gauge]
+    there = np.array([needed or name in gauges for name in wanted])
+    values = array.drop_vars(elsewhere).isel(
+        {dim: gauge_positions(array, dim, np.where(there, wanted, gauges[0]).tolist())}
+    )
+    values = values if there.all() else values.where(xr.DataArray(there, dims=[dim]))
+    if source.gauge is not None:
+        return {key: values.squeeze(dim)}
+    return {key: values, f"gauge:{source.name}": xr.DataArray([link.get(gauge, "") for gauge in gauges], dims=[dim])}
 
 
 def _flatten(values: xr.Variable, sizes: Mapping[Hashable, int]) -> Any:

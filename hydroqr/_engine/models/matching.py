@@ -24,8 +24,8 @@ ALIKE = "fitted as described"
 SAME_CLOCK = "on the clock of the data"
 
 
-def match(model: OpenModel, ds: xr.Dataset, *, ordered: bool = False) -> Network:
-    """The cases of ``ds``, each with its own gauge's model."""
+def match(model: OpenModel, ds: xr.Dataset, *, ordered: bool = False, live: bool = False) -> Network:
+    """The cases of ``ds``, each with its own gauge's model. A ``live`` forecast goes on without inputs, if it can."""
     method = model.methods[0]
     ordered = ordered or method.memory > 0
     variables = {PREFIX + name: values for name, values in model.by_method().items()}
@@ -49,6 +49,7 @@ def match(model: OpenModel, ds: xr.Dataset, *, ordered: bool = False) -> Network
         model.links,
         ordered=ordered,
         needs_response=method.reads_response,
+        needs_terms=not (live and method.fills_in),
         select=_selected_gauges(model, ds),
         also_over=_looped_frame(model, ds),
     )

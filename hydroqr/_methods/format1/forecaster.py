@@ -5,9 +5,11 @@ from typing import NoReturn
 
 import numpy as np
 
+from hydroqr._core.remarks import Remark
 from hydroqr._core.types import Bools, FitError, Floats, Ints
 from hydroqr._methods.bands import NONNEGATIVE, calibration_fields, floor_of
 from hydroqr._methods.base import Axis, Field, Fitted, Method, Stage
+from hydroqr._methods.beyond import Range, beyond_range
 from hydroqr._methods.format1.drivers import SIGNAL_DAYS, has_driver
 from hydroqr._methods.format1.history import MEMORY_DAYS, DayPast, has_history, steps_since_reading
 from hydroqr._methods.format1.layout import DayLayout
@@ -44,6 +46,13 @@ class DayByDayForecaster(Method):
         if self.options.calibrate:
             fields |= calibration_fields(self.spec.response.units, "1", ("issued",))
         return fields
+
+    def beyond_the_record(self, fitted: Fitted, record: Record, origin: int, median: Floats) -> list[Remark]:
+        """Format 1 kept the highest reading, and not the lowest."""
+        transform = Scaling.read(fitted, ()).river.transform
+        known = Range(-np.inf, transform.unit, transform.unit * transform.ceiling)
+        remark = beyond_range(known, self.last_reading(fitted, record, origin), median)
+        return [remark] if remark else []
 
     def prepare(self, record: Record, previous: Fitted | None) -> NoReturn:
         raise FitError("a river forecaster saved as format 1 can forecast, but cannot be refitted. Fit it again first")

@@ -16,25 +16,32 @@ from hydroqr._core.types import Floats, Ints
 from hydroqr._hydrology.recession import KNOTS
 from hydroqr._hydrology.screening import Limits
 from hydroqr._methods.bands import NONNEGATIVE, calibration_fields, end_of_training
-from hydroqr._methods.base import Axis, Field, Fitted, Method, Stage
+from hydroqr._methods.base import Axis, Completed, Field, Fitted, Method, Stage
+from hydroqr._methods.beyond import beyond_range, beyond_upstream, range_of
 from hydroqr._methods.river import held_out
 from hydroqr._methods.river.archives import archive_features
 from hydroqr._methods.river.choices import candidates, usual_settings
+from hydroqr._methods.river.completing import Completion
+from hydroqr._methods.river.fills import Filling, timekeepers
 from hydroqr._methods.river.fitting import FEWEST_ARCHIVE_DAYS, Fitting, Quantile, still_suits
 from hydroqr._methods.river.issuing import Issuer
 from hydroqr._methods.river.layout import over_leads
+from hydroqr._methods.river.own_forecast import scales_in
 from hydroqr._methods.river.recipe import layout_of
 from hydroqr._methods.river.training import DAY_END_WEIGHT, REGIMES, Settings
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.borrowing import SHARED_SHAPES, borrowed_share, recent_days
-from hydroqr._terms.record import Record
-from hydroqr._terms.scales import CONSTANTS
+from hydroqr._terms.kinds.upstream import GaugeTerm
+from hydroqr._terms.record import Record, Source
+from hydroqr._terms.scales import CONSTANTS, Scales
+from hydroqr._terms.windows import gap_steps
 
 MOSTLY_BORROWED = 0.5
 
 
 class Forecaster(Method):
     any_hour = True
+    fills_in = True
     whole_horizon = True
 
     def __init__(self, spec: Spec, lead_day: int = 1) -> None:
@@ -57,6 +64,10 @@ class Forecaster(Method):
     @property
     def reads_response(self) -> bool:
         return True
+
+    @property
+    def timekeepers(self) -> list[Source]:
+        return timekeepers(self.spec)
 
     def axes(self) -> dict[str, Axis]:
         axes = self.layout.axes() | {
@@ -246,6 +257,23 @@ class Forecaster(Method):
 
     def remarks(self, fitted: Fitted, record: Record, origins: Ints, *, live: bool) -> list[Remark]:
         return self._issuer(fitted, record).remarks(origins, live=live)
+
+    def completed(self, fitted: Fitted, record: Record, origin: int) -> Completed | None:
+        return Completion(self._issuer(fitted, record), origin).completed()
+
+    def carries(self, steps: int) -> bool:
+        points, filling = len(self.grid), self.spec.recipe.get(Filling) or Filling()
+        return gap_steps(self.options.max_gap, points) < steps <= filling.longest_gap_days * points
+
+    def beyond_the_record(self, fitted: Fitted, record: Record, origin: int, median: Floats) -> list[Remark]:
+        scales = Scales.read(fitted["scales"], fitted["master_recession"])
+        found = [beyond_range(range_of(scales), self.last_reading(fitted, record, origin), median)]
+        for term in self.layout.terms:
+            if isinstance(term, GaugeTerm) and term.present(record):
+                on_its_way = record.terms[term.name].ravel()[: max(origin, 0)][-term.memory * record.points // 2 :]
+                gauge = term.source.gauge or record.gauges.get(term.name)
+                found.append(beyond_upstream(range_of(scales_in(fitted[term.key])), on_its_way, gauge))
+        return [remark for remark in found if remark]
 
     def last_reading(self, fitted: Fitted, record: Record, origin: int) -> float:
         return super().last_reading(fitted, self._issuer(fitted, record).trusted_at(origin), origin)

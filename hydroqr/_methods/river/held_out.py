@@ -1,6 +1,7 @@
 """What whole held-out forecasts teach: rare quantiles, bands for whole days, and the paths of ensemble members."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -90,14 +91,28 @@ def study(layout: Layout, state: Fitting, kind: int) -> Fitted:
     return found
 
 
-def draw(recipe: Recipe, taus: Floats, members: int, seed: int, fitted: Fitted, quantiles: Floats) -> Floats:
-    """(member, step), from a (quantile, step) forecast."""
+def draw(
+    recipe: Recipe, taus: Floats, members: int, seed: int, fitted: Fitted, quantiles: Floats, gap: int = 0
+) -> Floats:
+    """(member, step), from a (quantile, step) forecast. Through a ``gap`` before the horizon, each keeps its rank."""
     scales = Scales.read(fitted["scales"], fitted["master_recession"])
     highest = float(scales.transform.inverse(np.array(scales.highest)))
     room = recipe[MemberTails].room
     record = FloodOfRecord(highest, room * scales.headroom * max(highest - scales.datum, scales.usual_flow))
     tails, dependence, floor = fitted["tails"], fitted["dependence"], floor_of(fitted)
-    return draw_members(quantiles, taus, tails, dependence, floor=floor, record=record, members=members, seed=seed)
+    drawn = partial(
+        draw_members,
+        taus=taus,
+        tails=tails,
+        dependence=dependence,
+        floor=floor,
+        record=record,
+        members=members,
+        seed=seed,
+    )
+    horizon = drawn(quantiles[:, gap:])
+    ranks = horizon[:, 0].argsort().argsort()
+    return np.hstack([*(np.sort(drawn(quantiles[:, [step]]), axis=0)[ranks] for step in range(gap)), horizon])
 
 
 def _forecasts(

@@ -6,15 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from hydroqr._core.remarks import Flag, Remark
-from hydroqr._core.types import FitError, Floats, Ints
+from hydroqr._core.types import Floats, Ints
 from hydroqr._hydrology.screening import REASONS, Limits, Screening, doubted
 from hydroqr._methods.base import Fitted
 from hydroqr._methods.river.archives import archive_reach
 from hydroqr._methods.river.corrections import Correction, Draft
+from hydroqr._methods.river.fills import timekeepers
 from hydroqr._methods.river.layout import Layout, batches
 from hydroqr._methods.river.origins import reach
 from hydroqr._methods.river.training import regimes
 from hydroqr._methods.spec import Spec
+from hydroqr._terms.archive import Archive
 from hydroqr._terms.kinds.rain import RainTerm
 from hydroqr._terms.past import MEMORY_PERIODS, Past, has_history
 from hydroqr._terms.record import Record
@@ -41,12 +43,17 @@ class Issuer:
     """One gauge's model, on one record."""
 
     def __init__(self, spec: Spec, layout: Layout, fitted: Fitted, record: Record, taus: Floats) -> None:
-        self.spec, self.fitted, self.record, self.taus = spec, fitted, record, taus
+        self.spec, self.fitted, self.record, self.taus, self._whole_layout = spec, fitted, record, taus, layout
         self.layout, own = layout.only([term for term in layout.terms if term.present(record)])
         self.coefficients, self.steps = fitted["coefficients"][:, own], layout.horizon.steps
         self.scales = Scales.read(fitted["scales"], fitted["master_recession"])
         self.archived = [term for term in self.layout.terms if term.archive]
         self.longest_gap = gap_steps(spec.options.max_gap, record.points)
+
+    def trusting(self, record: Record) -> "Issuer":
+        """The same model on a record that needs no screening."""
+        spec = replace(self.spec, options=replace(self.spec.options, screen=False))
+        return Issuer(spec, self._whole_layout, self.fitted, record, self.taus)
 
     def predict(self, origins: Ints, leads: Ints | None = None) -> Floats:
         """(quantile, origin, lead). Where the latest readings are missing or doubted, it runs from the one before."""
@@ -60,7 +67,8 @@ class Issuer:
                 alike = rows[late == steps]
                 for batch in (alike[part] for part in batches(len(alike), self.steps)):
                     past = Past(record, origins[batch] - steps, self.scales, self.spec.recipe, origins[batch])
-                    forecast[:, batch] = self._flows(past, leads + steps).transpose(1, 2, 0)
+                    draft, changes = self.stages(past, leads + steps)
+                    forecast[:, batch] = draft.flows(changes[-1]).transpose(1, 2, 0)
         return np.where(leads <= reached[:, None], forecast, np.nan)
 
     def _readings(self, origins: Ints) -> Iterator[tuple[Record, Ints]]:
@@ -75,7 +83,11 @@ class Issuer:
         yield self.record, np.flatnonzero(ready)
 
     def trusted_at(self, origin: int) -> Record:
-        return next((record for record, rows in self._readings(np.array([origin])) if len(rows)), self.record)
+        """The readings behind the forecast to act on. A gauge that its inputs can carry trusts no dead sensor."""
+        origins = np.array([origin])
+        if timekeepers(self.spec) and (codes := self._doubts(origins)).any():
+            return trusted(self.record, codes)
+        return next((record for record, rows in self._readings(origins) if len(rows)), self.record)
 
     def _doubts(self, origins: Ints) -> Ints:
         """Why each reading that these origins look back on is doubted; 0 for the rest."""
@@ -90,16 +102,16 @@ class Issuer:
             )
         return codes
 
-    def _flows(self, past: Past, leads: Ints) -> Floats:
-        """(lead, quantile, origin)."""
+    def stages(self, past: Past, leads: Ints) -> tuple[Draft, list[Floats]]:
+        """The (lead, quantile, origin) change that the regression gives, and then that after each correction."""
         layout, growth = self.layout, self.layout.growth(self.fitted, leads)
         regressors = layout.regressors(self.fitted, past, leads)
         basis, size = layout.horizon.basis(leads), regressors.size * growth
         draft = Draft(self.fitted, layout.terms, regressors, self.taus, basis, size, regimes(regressors))
-        change = layout.change(self.coefficients, growth, regressors)
+        changes = [layout.change(self.coefficients, growth, regressors)]
         for correction in self.spec.recipe.every(Correction):
-            change = correction.applied(draft, change)
-        return draft.flows(change)
+            changes.append(correction.applied(draft, changes[-1]))
+        return draft, changes
 
     def missing_input(self, origin: int) -> str | None:
         origins = np.array([origin])
@@ -125,7 +137,7 @@ class Issuer:
         recent = recent[recent >= origin - max(record.points, LONGEST_DOUBT)]
         if not len(recent):
             return None
-        used = not has_history(trusted(record, codes).response, origins, max(self.longest_gap, LONGEST_DOUBT))[0]
+        used = self.trusted_at(origin) is record
         hours, value = (origin - 1 - recent[-1]) * record.step_hours, record.response.flat[recent[-1]]
         which = f"the reading {hours:g} h before the issue" if hours else "the last reading"
         others = f" and {len(recent) - 1} before it" * (len(recent) > 1)
@@ -143,16 +155,8 @@ class Issuer:
         record, name = self.record, next(each.variable for each in self.spec.sources if each.name == term.archive)
         archive, hours = record.archives[str(term.archive)], record.hours_at(origins)
         reached = archive_reach([term], record, origins, self.steps)
-        if live and np.isnan(archive.values).all():
-            raise FitError(f"{name!r} has no values for this gauge. Check that the archive names it as the readings do")
         if live and not reached[0]:
-            age = archive.age(hours)[0]
-            why = (
-                f"its latest issue is {age:g} h old" if np.isfinite(age) else "none of its issues was published by then"
-            )
-            raise FitError(
-                f"{name!r} does not reach the forecast: {why}. Give a run that was issued by the last reading"
-            )
+            return self._archive_missing(name, archive, float(hours[0]))
         if not (short := reached < self.steps).any():
             return None
         hour = reached.min() * record.step_hours
@@ -160,3 +164,22 @@ class Issuer:
         return Remark.of(
             Flag.ARCHIVE_ENDS, f"{name!r} stops after hour {hour:g}{which}; the bands are wider from there"
         )
+
+    def _archive_missing(self, name: str, archive: Archive, hour: float) -> Remark | None:
+        age = archive.age(np.array([hour]))[0]
+        if np.isnan(archive.values).all():
+            why = "has no values for this gauge"
+        elif (
+            age < archive.edges[-1]
+            and archive.mended().ahead(*[np.array([hour])] * 2, self.record.step_hours, self.steps)[1][0]
+        ):
+            return None
+        elif np.isfinite(age):
+            why = (
+                f"has no values for these hours in its latest issue, made {age:g} h before"
+                if age
+                else "is empty in its latest issue"
+            )
+        else:
+            why = "has no issue that was published by the last reading"
+        return Remark.of(Flag.MISSING_INPUT, f"{name!r} {why}, so the forecast does without it")

@@ -154,8 +154,10 @@ class Layout:
             (concurrent if surface.concurrent else known).extend(block.columns(views[term.name], surface))
         states, guides = np.array(known), stacked(concurrent, dtype)
         swing = past.variability[:, None] * self.horizon.usual_growth(leads)
-        surge = sum((view.surge for view in views.values()), np.zeros_like(swing))
-        expected = sum((view.expected for view in views.values()), np.zeros_like(swing))
+        surge, expected = np.zeros((2, *swing.shape))
+        for view in views.values():
+            surge += view.surge
+            expected += view.expected
         return Regressors(past, leads, states, guides, swing.T, surge.T, expected.T)
 
     def growth(self, fitted: Learned, leads: Ints) -> Floats:

@@ -16,6 +16,12 @@ from hydroqr._terms.scales import CONSTANTS, Scales, period_days, steps_in
 from hydroqr._terms.windows import steps_since_reading
 
 
+def scales_in(learned: Floats) -> Scales:
+    """Of the gauge whose forecast was learned."""
+    constants, recession, _ = np.split(learned, np.cumsum([len(CONSTANTS), 2 * KNOTS]))
+    return Scales.read(constants, recession.reshape(2, -1))
+
+
 @dataclass(frozen=True)
 class MedianFromHistory:
     layout: Layout
@@ -37,9 +43,9 @@ class MedianFromHistory:
         median = training.regression.approach(0.5, training.penalty(0.5, Settings(USUAL_POWER, {})))
         return np.concatenate([scales.constants, *scales.recession, training.growth, median.ravel()])
 
-    def median(self, learned: Floats, record: Record, origins: Ints, steps: int) -> Floats:
-        constants, recession, growth, median = np.split(learned, np.cumsum(self._sizes)[:-1])
-        layout, points, scales = self.layout, record.points, Scales.read(constants, recession.reshape(2, -1))
+    def median(self, learned: Floats, record: Record, origins: Ints, steps: int, errors: float = 0.0) -> Floats:
+        *_, growth, median = np.split(learned, np.cumsum(self._sizes)[:-1])
+        layout, points, scales = self.layout, record.points, scales_in(learned)
         # The forecast is smooth enough to be made at every second hour of a long horizon.
         every = steps_in(2 if steps > points * period_days(points) else 1, points)
         made = np.unique(np.append(np.arange(1, steps, every), steps))
@@ -50,6 +56,7 @@ class MedianFromHistory:
         for rows in (ready[batch] for batch in batches(len(ready), len(made))):
             starts = origins[rows] - steps_since_reading(record.response, origins[rows])
             past = Past(record, starts, scales, layout.recipe)
-            change = layout.change(coefficients, factor, layout.regressors({}, past, made))[:, 0]
+            regressors = layout.regressors({}, past, made)
+            change = layout.change(coefficients, factor, regressors)[:, 0] + errors * factor * regressors.size
             ahead[rows] = scales.transform.inverse(past.last + change).T @ between
         return ahead.clip(min=0) if scales.lowest >= 0 else ahead

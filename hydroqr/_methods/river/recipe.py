@@ -9,6 +9,7 @@ from hydroqr._core.recipes import Ingredient, Recipe, latest
 from hydroqr._hydrology.screening import Screening
 from hydroqr._methods.river.archives import ArchiveRegression
 from hydroqr._methods.river.corrections import Calibration, LeastSpread, WithinReason
+from hydroqr._methods.river.fills import Filling
 from hydroqr._methods.river.held_out import MemberTails
 from hydroqr._methods.river.layout import GROUPS, Horizon, Layout
 from hydroqr._methods.river.own_forecast import MedianFromHistory
@@ -18,7 +19,7 @@ from hydroqr._terms.term import Setting, Term
 
 CORRECTIONS = (Calibration, LeastSpread, ArchiveRegression, WithinReason)
 """In the order in which they act."""
-OTHERS = (Screening, Steering, MemberTails)
+OTHERS = (Screening, Filling, Steering, MemberTails)
 SHAPE_KNOTS = 8
 
 
