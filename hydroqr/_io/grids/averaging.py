@@ -18,8 +18,6 @@ from hydroqr._io.values.missing_codes import is_among
 _VALUES_IN_A_BLOCK = 2**23
 _VALUES_IN_THE_CACHE = 2**17
 _CELLS_IN_A_TILE = 2**16
-# Packing leaves dry cells a little below zero. Radar marks cells that it cannot see with -1, -3 or the like.
-_LEAST_RAIN = -0.01
 _USUAL_CODES = (-32768, -32767, -9999.9, -9999, -999.9, -999, -99.9, -99, 9999, 9999.9, 32767, 65535, 99999)
 _BEYOND_ANY_READING = 1e15
 
@@ -30,10 +28,12 @@ class Screen(NamedTuple):
     is_rain: bool
     codes: tuple[float, ...] | None
     """The caller's, in place of the usual ones."""
+    least_rain: float = -0.01
+    """Packing leaves dry cells a little below zero. Radar marks those that it cannot see with -1 or the like."""
 
     def known(self, values: Floats) -> np.ndarray | None:
         """None where every cell holds a reading."""
-        least = _LEAST_RAIN if self.is_rain else -_BEYOND_ANY_READING
+        least = self.least_rain if self.is_rain and self.codes is None else -_BEYOND_ANY_READING
         low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
         known = values >= least
         if high >= _BEYOND_ANY_READING:

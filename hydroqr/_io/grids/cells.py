@@ -130,6 +130,12 @@ class LocatedCells:
 Cells = RectilinearCells | LocatedCells
 
 
+def too_narrow(source: str) -> ValueError:
+    return ValueError(
+        f"{source}: the grid is one cell wide, so the size of its cells is not known. Cut out a wider part of it."
+    )
+
+
 def edges_between(middles: Floats) -> Floats:
     """Halfway between the middles of cells, and as far beyond the first and last."""
     padded = np.pad(middles, 1, "reflect", reflect_type="odd")

@@ -14,13 +14,15 @@ from scipy.sparse import csr_array
 from hydroqr._core.messages import listing, stamp_text
 from hydroqr._core.types import Floats, Ints
 from hydroqr._io.grids.averaging import Screen, means_of, weighted_sums
-from hydroqr._io.grids.grib_messages import cells_of, describe_message, messages, values_of
+from hydroqr._io.grids.grib_messages import cells_of, list_fields, messages, values_of
 from hydroqr._io.grids.weights import Catchments
 from hydroqr._io.options import ReadOptions
 from hydroqr._io.quantities import RAIN, kind_of
 
 # Of the hundreds of variables in a model's file, the first of each of these that it has.
 _USUAL = (("tp", "rain", "tprate", "prate"), ("t2m",))
+# Coarse packing leaves dry cells some tenths below zero, and the codes of MRMS are -1 and -3.
+_LEAST_RAIN = -0.5
 _SECONDS_SINCE = {"units": "seconds since 1970-01-01 00:00:00 +00:00"}
 
 
@@ -31,14 +33,14 @@ class _UsedCells(NamedTuple):
 
 def average_grib(paths: Sequence[Path], catchments: Catchments, source: str, options: ReadOptions) -> list[xr.Dataset]:
     """Records of what is observed or reanalysed, and archives of what is forecast."""
-    fields = pd.DataFrame([describe_message(path, *found) for path in paths for found in messages(path)])
+    fields = list_fields(paths)
     datasets = []
-    for name in _chosen_names(fields, options):
+    for name in _chosen_names(fields, source, options):
         own = _one_series(fields[fields["name"] == name], source)
         first = own.iloc[0]
         kinds = [kind_of(new, None) for new, old in options.variables.items() if old == name]
         is_rain = RAIN in (*kinds, kind_of(name, None), kind_of(first["long_name"], None))
-        means = _means(own, catchments, Screen(is_rain, options.missing_numbers), source)
+        means = _means(own, catchments, Screen(is_rain, options.missing_numbers, _LEAST_RAIN), source)
         means = means.compute(scheduler="synchronous") if options.chunks is None else means
         attrs = {"long_name": first["long_name"]} | ({} if first["units"] == "unknown" else {"units": first["units"]})
         if first["step_type"] == "accum":
@@ -49,17 +51,15 @@ def average_grib(paths: Sequence[Path], catchments: Catchments, source: str, opt
     return datasets
 
 
-def _chosen_names(fields: pd.DataFrame, options: ReadOptions) -> list[str]:
+def _chosen_names(fields: pd.DataFrame, source: str, options: ReadOptions) -> list[str]:
     present = fields["name"].unique().tolist()
-    if options.variables:
-        return [name for name in present if name in options.variables.values()] or _none_of(present, options)
-    usual = [next((name for name in names if name in present), None) for names in _USUAL]
-    return [name for name in usual if name is not None] or present
-
-
-def _none_of(present: list[str], options: ReadOptions) -> list[str]:
+    if not options.variables:
+        usual = [next((name for name in names if name in present), None) for names in _USUAL]
+        return [name for name in usual if name is not None] or present
+    if chosen := [name for name in present if name in options.variables.values()]:
+        return chosen
     raise ValueError(
-        f"The GRIB files have no variable {listing(options.variables.values())}. In variables=, choose from "
+        f"{source} has no grid {listing(options.variables.values())}. In variables=, choose from "
         f"{listing(present, 40)}."
     )
 
@@ -78,12 +78,13 @@ def _one_series(fields: pd.DataFrame, source: str) -> pd.DataFrame:
     step_type = next((own for own in ("accum", "instant") if own in step_types), step_types[0])
     fields = fields[fields["step_type"] == step_type]
     keys = ["issued", "member", "end"]
-    if (repeated := fields.drop_duplicates(["path", *keys, "start"]).duplicated([*keys, "start"])).any():
+    distinct = fields.drop_duplicates(["path", "product", "grid"])
+    if (repeated := distinct.duplicated([*keys, "start"])).any():
         again = fields.loc[repeated.idxmax()]
         paths = fields.loc[(fields[keys] == again[keys]).all(axis=1), "path"].unique()
         raise ValueError(
-            f"{listing(paths, 2)} both hold {name!r} of {stamp_text(again['issued'] + again['end'])}, from the same "
-            "issue and member. Pass the files of one product, each of them once."
+            f"{name!r} of {stamp_text(again['issued'] + again['end'])} comes twice from one issue and member, in "
+            f"{listing(paths, 2)}. Pass the messages of one product, each of them once; grib_copy can select them."
         )
     return fields.sort_values("start", kind="stable").drop_duplicates(keys).sort_index().reset_index(drop=True)
 
@@ -96,8 +97,9 @@ def _is_record(fields: pd.DataFrame) -> bool:
         return True
     one_each = fields["issued"].is_unique and (fields["start"] <= 0).all()
     spans = fields.sort_values("issued")
-    follow = (np.diff(spans["issued"]) >= spans["end"].to_numpy()[:-1]).all()
-    return bool(one_each and follow and (len(fields) > 1 or not fields["is_forecast"].any()))
+    gaps = np.diff(spans["issued"]) - spans["end"].to_numpy()[:-1]
+    follow = gaps.min() == 0 if gaps.size else not fields["is_forecast"].any()
+    return bool(one_each and follow)
 
 
 def _means(fields: pd.DataFrame, catchments: Catchments, screen: Screen, source: str) -> da.Array:
@@ -105,7 +107,7 @@ def _means(fields: pd.DataFrame, catchments: Catchments, screen: Screen, source:
     grids = {}
     for field in fields.drop_duplicates("grid").itertuples():
         ((_, message),) = messages(field.path, [field.number])
-        weights = catchments.weights(cells_of(message), source)
+        weights = catchments.weights(cells_of(message, field.path), source)
         cells, columns = np.unique(weights.col, return_inverse=True)
         grids[field.grid] = _UsedCells(
             cells, csr_array((weights.data, (weights.row, columns)), (weights.shape[0], cells.size))

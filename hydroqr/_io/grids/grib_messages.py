@@ -8,7 +8,7 @@ import gzip
 import shutil
 import tempfile
 import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -25,7 +25,7 @@ from hydroqr._io.grids.outlines import LONGITUDE_LATITUDE
 
 _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZ": bz2.open}
 # A bulletin's heading may come before the first message.
-_LONGEST_HEADING = 256
+_LONGEST_HEADING = 2**14
 _REANALYSES = ("ea", "l5", "ei", "e5", "e4", "rr", "ur")
 _ERA5_LAND = "l5"
 # ecCodes lacks the table of MRMS, the American radar composite. Its totals end at the message's time.
@@ -35,6 +35,12 @@ _MRMS_SPANS = {1: 0, 45: 15 * MINUTE} | {
 }
 # GRIB 2 numbers all precipitation twice: as an amount, and as a rate.
 _TOTAL_RAIN = {(0, 1, 8), (0, 1, 52)}
+# By these GRIB 2 tells a chance, a percentile or an ensemble's spread from the quantity itself.
+_STATISTICS = ("probabilityType", "percentileValue", "derivedForecast")
+_NAMING_KEYS = (
+    *("centre", "table2Version", "indicatorOfParameter", "discipline", "parameterCategory", "parameterNumber"),
+    *("productDefinitionTemplateNumber", "typeOfLevel", "level", "stepType"),
+)
 
 
 class Field(NamedTuple):
@@ -53,6 +59,8 @@ class Field(NamedTuple):
     member: int
     is_forecast: bool
     is_reanalysis: bool
+    product: str
+    """A checksum of all that the message says of itself."""
     grid: str
 
 
@@ -83,11 +91,20 @@ def messages(path: Path, wanted: Collection[int] | None = None) -> Iterator[tupl
         raise ValueError(f"{path} is truncated or damaged ({error}). Download it again.") from None
 
 
-def describe_message(path: Path, number: int, message: eccodes.Message) -> Field:
-    name, long_name, units = (message.get(key, "unknown") for key in ("cfVarName", "name", "units"))
+def list_fields(paths: Sequence[Path]) -> pd.DataFrame:
+    """A row for each message, with the columns of `Field`."""
+    names: dict[tuple, tuple[str, ...]] = {}
+    return pd.DataFrame([_field(path, *found, names) for path in paths for found in messages(path)])
+
+
+def _field(path: Path, number: int, message: eccodes.Message, names: dict[tuple, tuple[str, ...]]) -> Field:
+    start, end = _steps(message)
+    # Looking a name up in the tables takes ten times as long as all the rest.
+    if (key := (*map(message.get, _NAMING_KEYS), end - start)) not in names:
+        names[key] = tuple(message.get(own, "unknown") for own in ("cfVarName", "name", "units"))
+    name, long_name, units = names[key]
     step_type, kind = message.get("stepType", "instant"), message.get("marsClass", "", str)
     issued = pd.Timestamp(*(message.get(key, 0) for key in ("year", "month", "day", "hour", "minute", "second")))
-    start, end = _steps(message)
     code = tuple(message.get(key) for key in ("discipline", "parameterCategory", "parameterNumber"))
     if code[:2] == _MRMS_RAIN and code[2] in _MRMS_SPANS:
         start = end - _MRMS_SPANS[code[2]]
@@ -102,16 +119,19 @@ def describe_message(path: Path, number: int, message: eccodes.Message) -> Field
     if is_depth and (start == end or kind == _ERA5_LAND):
         # In GRIB 1, ECMWF labels a total since the issue as an instant, or as its last hour.
         start, step_type = 0, "accum"
+    if _is_statistic(message):
+        name, long_name, units = f"{name}_statistic", "a statistic of an ensemble", "unknown"
     return Field(
         *(path, number, name, long_name, units, f"{message.get('typeOfLevel')} {message.get('level')}", step_type),
         *(int(issued.timestamp()), start, end, message.get("number", 0) or 0),
         is_forecast=message.get("dataType", "fc", str) not in ("an", "af", "sa", "ra"),
         is_reanalysis=kind in _REANALYSES,
+        product=message["md5Section4" if message["edition"] == 2 else "md5Section1"],
         grid=message["md5GridSection"],
     )
 
 
-def cells_of(message: eccodes.Message) -> Cells:
+def cells_of(message: eccodes.Message, path: Path) -> Cells:
     """The cells, in the order of `values_of`."""
     if message["gridType"] == "regular_ll" and not message["jPointsAreConsecutive"] and min(_shape(message)) > 1:
         (south, north), (west, east) = (
@@ -124,7 +144,13 @@ def cells_of(message: eccodes.Message) -> Cells:
         return RectilinearCells(
             edges_between(rows).clip(-90, 90), edges_between(columns), pyproj.CRS(LONGITUDE_LATITUDE)
         )
-    longitude, latitude = (message.get_array(key).reshape(_shape(message)) for key in ("longitudes", "latitudes"))
+    try:
+        longitude, latitude = (message.get_array(key).reshape(_shape(message)) for key in ("longitudes", "latitudes"))
+    except (KeyError, eccodes.GribInternalError):
+        raise ValueError(
+            f"{path} does not say where the cells of its {message['gridType']!r} grid lie. Download the product on "
+            "a grid of longitude and latitude, or open it with xarray and give it those coordinates."
+        ) from None
     return LocatedCells(longitude, latitude)
 
 
@@ -135,6 +161,12 @@ def values_of(message: eccodes.Message) -> Floats:
         rows = values.reshape(_shape(message))
         rows[1::2] = rows[1::2, ::-1].copy()
     return values
+
+
+def _is_statistic(message: eccodes.Message) -> bool:
+    chance, percentile, derived = (message.get(key, None, int) for key in _STATISTICS)
+    is_mean = derived in (None, 0, 1)
+    return chance is not None or percentile is not None or not is_mean or message.get("dataType", "", str) == "es"
 
 
 def _shape(message: eccodes.Message) -> tuple[int, ...]:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from hydroqr._core.types import Floats
 from hydroqr._io.cf.dataset_times import bounds_name
-from hydroqr._io.grids.cells import Cells, LocatedCells, RectilinearCells, edges_between, unit_vectors
+from hydroqr._io.grids.cells import Cells, LocatedCells, RectilinearCells, edges_between, too_narrow, unit_vectors
 from hydroqr._io.grids.outlines import LONGITUDE_LATITUDE
 from hydroqr._units.conversion import conversion
 from hydroqr._units.spelling import LENGTH, dimensions
@@ -83,8 +83,6 @@ def find_cells(ds: xr.Dataset, name: Hashable, crs: Any, source: str) -> Cells:
         cells = _rectilinear(ds, axes, system, source)
         if crs is not None or _agree(cells, north, east):
             return cells
-    if min(north.shape) < 2:
-        raise ValueError(_too_narrow(source))
     return LocatedCells(east.values, np.where(np.abs(north.values) <= 90, north.values, np.nan))
 
 
@@ -160,7 +158,7 @@ def _edges(ds: xr.Dataset, axis: xr.Variable, system: pyproj.CRS, source: str) -
         sides = np.sort(bounds.values + (middles - axis.values)[:, None])[:, :: -1 if (steps < 0).any() else 1]
         edges = np.append(sides[:, 0], sides[-1, 1])
     elif middles.size < 2:
-        raise ValueError(_too_narrow(source))
+        raise too_narrow(source)
     else:
         edges = edges_between(middles)
     if system.is_geographic or (metres := _metres_in(axis)) is None:
@@ -178,7 +176,3 @@ def _agree(cells: RectilinearCells, north: xr.Variable, east: xr.Variable) -> bo
     stated = unit_vectors(east[ends, ends].values, north[ends, ends].values)
     cell = np.linalg.norm(stated[0, 0] - stated[1, 1]) / np.hypot(*cells.shape)
     return bool(np.linalg.norm(projected - stated, axis=-1).max() < 0.05 * cell)
-
-
-def _too_narrow(source: str) -> str:
-    return f"{source}: the grid is one cell wide, so the size of its cells is not known. Cut out a wider part of it."

@@ -1,12 +1,15 @@
 """Any source of weather to curves and archives of catchments: each file is read by what it holds."""
 
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from hydroqr._core.messages import listing, warn
+from hydroqr._core.messages import HOUR, listing, warn
+from hydroqr._io.archives.archive import RawArchive
 from hydroqr._io.curves.assembly import FORMATS_KEY, assemble
 from hydroqr._io.files import expand, read_paths
 from hydroqr._io.formats.datasets import read_dataset
@@ -19,7 +22,7 @@ from hydroqr._io.grids.rain_gauges import average_gauges
 from hydroqr._io.grids.weights import Catchments
 from hydroqr._io.options import ReadOptions
 from hydroqr._io.quantities import GENERIC_NAME, RAIN
-from hydroqr._io.records import Contents
+from hydroqr._io.records import END, Contents, RawRecord
 
 _OTHER_VARIABLES = "grids that were not asked for"
 
@@ -89,6 +92,7 @@ def _assembled(contents: list[Contents], source: str, options: ReadOptions) -> x
         )
     if options.units is None and (bare := [r.name for r in records if r.kind == RAIN and "units" not in r.attrs]):
         warn(f"{source} states no unit for {bare[0]!r}. Pass it, as in units='mm', 'mm/h' or '0.1 mm'.")
+    _give_lone_fields_a_length(records, source, options)
     # The codes were those of cells, and a mean that happens to equal one is a reading.
     result = assemble([own for own in contents if own.records], replace(options, missing=()))
     result.encoding[FORMATS_KEY] = ["catchment means of a grid"]
@@ -99,6 +103,25 @@ def _assembled(contents: list[Contents], source: str, options: ReadOptions) -> x
                 "cells have values. Lower min_cover= to take the mean of those that do."
             )
     return result
+
+
+def _give_lone_fields_a_length(records: list[RawRecord], source: str, options: ReadOptions) -> None:
+    """A variable with a single stamp has no neighbours to tell how long it holds."""
+    stamps = defaultdict(set)
+    for record in records:
+        stamps[record.name].update(record.times[:2].tolist())
+    for record in records:
+        if len(stamps[record.name]) > 1 or record.ends is not None or isinstance(record, RawArchive):
+            continue
+        if record.kind == RAIN and options.step is None:
+            raise ValueError(
+                f"{source} has one field of {record.name!r}, and does not say how long a time it covers. Pass several "
+                "files, or state the time with step=, as in step='1h'."
+            )
+        length = options.step or HOUR
+        stated = options.stamps_at.get(record.name) if isinstance(options.stamps_at, Mapping) else options.stamps_at
+        record.times = record.times - length * ((stated or record.stamps_at) == END)
+        record.ends, record.stamps_at = record.times + length, None
 
 
 def _no_grid(source: str) -> ValueError:

@@ -9,7 +9,7 @@ from dask.base import tokenize
 from scipy.sparse import coo_array
 
 from hydroqr._core.messages import listing, warn
-from hydroqr._io.grids.cells import Cells
+from hydroqr._io.grids.cells import Cells, LocatedCells, too_narrow
 
 # Round-off, and an outline that was drawn along the grid's own edge.
 _NEARLY_ALL = 0.995
@@ -33,6 +33,8 @@ class Catchments:
         """The share of each catchment in each cell, over (catchment, cell)."""
         key = tokenize(*(getattr(cells, own.name) for own in fields(cells)))
         if key not in self._known:
+            if isinstance(cells, LocatedCells) and min(cells.shape) < 2:
+                raise too_narrow(source)
             found, shares = zip(*map(cells.shares, self.outlines), strict=True)
             self.check_cover(np.array([own.sum() for own in shares]), source, "on the grid", "pass crs= if it is wrong")
             rows = np.repeat(np.arange(len(found)), [own.size for own in found])
