@@ -70,7 +70,8 @@ def _refuse_coarse_records(groups: Sequence[Group], may_be_one_day: bool) -> Non
     coarse = []
     for group in groups:
         limits.check_strays(group.distinct_times, group.source)
-        if not may_be_one_day and (reason := limits.why_too_coarse(group.distinct_times)):
+        is_one_interval = group.distinct_times.size == 1 and group.lengths is not None and 0 < group.lengths[0] <= DAY
+        if not (may_be_one_day or is_one_interval) and (reason := limits.why_too_coarse(group.distinct_times)):
             coarse.append((group, reason))
     if not coarse:
         return

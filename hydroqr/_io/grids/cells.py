@@ -1,15 +1,15 @@
 """The kinds of grid, and the share of an outline's area that lies in each of their cells."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pyproj
 import shapely
-from exactextract import exact_extract
+from exactextract import Feature, exact_extract
+from exactextract.feature import FeatureSource
 from exactextract.raster import NumPyRasterSource
-from scipy.interpolate import make_interp_spline
 from scipy.spatial import KDTree
 
 from hydroqr._core.types import Floats, Ints
@@ -51,7 +51,7 @@ class RectilinearCells:
             # The outline may lie a whole turn from the grid's own longitudes, or across their seam.
             x = within_half_a_turn(x, within_half_a_turn(x[0], x_edges.mean()))
             x_edges, turns = x_edges.clip(None, x_edges.min() + 360), [-360.0, 0.0, 360.0]
-        projected = polygons_of(shapely.set_coordinates(shapely.transform(outline, np.copy), np.column_stack([x, y])))
+        projected = polygons_of(_moved(outline, x, y))
         parts = [self._shares_between(projected, x_edges + turn) for turn in turns]
         cells, areas, on_grid = zip(*parts, strict=True)
         if not (total := sum(own.sum() for own in areas)):
@@ -146,11 +146,10 @@ def covered_fractions(outline: shapely.Geometry, y_edges: Floats, x_edges: Float
     """The fraction of each cell that lies inside an outline, over (row, column)."""
     n_rows, n_columns = y_edges.size - 1, x_edges.size - 1
     # In units of cells, an uneven grid is as regular as any other.
-    row_at, column_at = _position_among(y_edges), _position_among(x_edges)
-    in_cells = shapely.transform(outline, lambda xy: np.column_stack([column_at(xy[:, 0]), n_rows - row_at(xy[:, 1])]))
+    x, y = shapely.get_coordinates(outline).T
+    in_cells = _moved(outline, _position_among(x_edges, x), n_rows - _position_among(y_edges, y))
     raster = NumPyRasterSource(np.zeros((n_rows, n_columns), np.float32), 0, 0, n_columns, n_rows)
-    feature = {"type": "Feature", "geometry": shapely.geometry.mapping(in_cells), "properties": {}}
-    found = exact_extract(raster, feature, ["cell_id", "coverage"])[0]["properties"]
+    found = exact_extract(raster, _OneFeature(in_cells), ["cell_id", "coverage"])[0]["properties"]
     fractions = np.zeros((n_rows, n_columns))
     fractions.flat[np.asarray(found["cell_id"], np.int64)] = found["coverage"]
     return fractions
@@ -183,9 +182,41 @@ def _reached(edges: Floats, low: float, high: float) -> Ints:
     return np.flatnonzero((lower < high) & (upper > low) & (upper > lower))
 
 
-def _position_among(edges: Floats) -> Callable[[Floats], Floats]:
-    order = np.argsort(edges)
-    return make_interp_spline(edges[order], order, k=1)
+def _position_among(edges: Floats, places: Floats) -> Floats:
+    """How many cells from the first edge each place lies. Beyond the ends, the last cells go on."""
+    sign = np.sign(edges[-1] - edges[0])
+    cell = np.searchsorted(sign * edges[1:-1], sign * places)
+    return cell + (places - edges[cell]) / (edges[cell + 1] - edges[cell])
+
+
+def _moved(outline: shapely.Geometry, x: Floats, y: Floats) -> shapely.Geometry:
+    return shapely.transform(outline, lambda _: np.column_stack([x, y]))
+
+
+class _BinaryFeature(Feature):
+    """exactextract's own features pass their geometry as GeoJSON, which takes longer to write than to cut."""
+
+    def __init__(self, outline: shapely.Geometry) -> None:
+        super().__init__()
+        self.outline = outline
+
+    def geometry(self) -> bytes:
+        return self.outline.wkb
+
+
+class _OneFeature(FeatureSource):
+    def __init__(self, outline: shapely.Geometry) -> None:
+        super().__init__()
+        self.feature = _BinaryFeature(outline)
+
+    def __iter__(self) -> Iterator[Feature]:
+        yield self.feature
+
+    def count(self) -> int:
+        return 1
+
+    def srs_wkt(self) -> None:
+        return None
 
 
 def _nearest_areas(points: Floats, reach: float) -> np.ndarray:
