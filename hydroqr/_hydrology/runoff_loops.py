@@ -3,7 +3,9 @@
 Rain and flow are multiples of their means, stores are in hours of mean rain, and times in hours.
 """
 
+import functools
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
@@ -22,11 +24,25 @@ MOST_SNOW = 2 * 8766.0
 
 def _compiled(function: Callable[..., Any]) -> Any:
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    afresh = numba.njit(**options)(function)
     try:
-        return numba.njit(cache=True, **options)(function)
+        cached = numba.njit(cache=True, **options)(function)
     except RuntimeError:
         # No folder can be written to, so each process compiles for itself.
-        return numba.njit(**options)(function)
+        return afresh
+
+    @functools.wraps(function)
+    def run(*arguments: Any) -> Any:
+        if not afresh.signatures:
+            # A power cut or a full disk can damage the cache in any way. A fault in the function comes up again below.
+            with suppress(Exception):
+                return cached(*arguments)
+            if not cached.signatures:
+                with suppress(OSError):
+                    cached.recompile()  # Empties the cache, which the next process fills.
+        return afresh(*arguments)
+
+    return run
 
 
 @_compiled

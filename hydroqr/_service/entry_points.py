@@ -89,7 +89,7 @@ def outlook(
     forecast
         What ``model.pflqr.forecast`` returned.
     observed
-        The data that it was given.
+        The data that it was given. It may be on a shorter step, so that a daily forecast meets today's readings.
     ensemble
         What ``model.pflqr.ensemble`` returned for the same data. With it, a chance is that of passing a level at any
         time. Without, it is that of the likeliest single step, which is lower.

@@ -1,8 +1,9 @@
 """Open the records and the model of a run."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -67,6 +68,20 @@ class Records:
         if response not in ds:
             raise ValueError(f"The model forecasts {response!r}, which the data lacks. Name its match with variable=.")
         return ds
+
+    def finer_than(self, ds: xr.Dataset, response: str, variable: str | None = None) -> xr.Dataset | None:
+        """The readings behind ``ds`` on their own step, where its steps are longer than both that and an hour."""
+        if ds[response].sizes.get("hour", 24) >= 24:
+            return None
+        own = {name: value for name, value in self.options.items() if name not in ("step", "day_start")}
+        clock = {"clock": ds.attrs["clock"]} if str(ds.attrs.get("clock")).startswith("UTC") else {}
+        # Files of several steps may only open on the longest.
+        with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+            finer = replace(self, options=own).open(**clock)
+            readings = finer[response_of(finer, variable or response)]
+            if readings.sizes["hour"] > ds[response].sizes["hour"]:
+                return readings.to_dataset(name=response).assign_attrs(finer.attrs)
+        return None
 
     def _on_the_clock_of(self, model: xr.Dataset) -> xr.Dataset:
         hours = model[model.attrs["hour_dim"]].values.astype(float)

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+import hydroqr
 from hydroqr._engine.execution import checkpoints
 from hydroqr._service import records
 
@@ -86,3 +87,23 @@ def test_the_bulletin_names_its_inputs_in_plain_words(run, basin, save):
     run("forecast gauges.nc --quantiles 0.5 --rain --upstream synthetic_middle=synthetic_upper --bulletin page.html")
     words = "Inputs: the gauge&#x27;s own readings, the rain so far, the gauges upstream."
     assert words in Path("page.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("hours", [6, 18])
+def test_part_of_a_day_is_no_daily_mean_but_still_tells_that_the_river_is_up(run, basin, hours):
+    flow = hydroqr.to_series(basin).discharge.isel(gauge=0).to_series().iloc[: hours - 24].rename("discharge (m3/s)")
+    flow.iloc[-2:] = 400, 500
+    flow.to_csv("mill.csv")
+    Path("levels.csv").write_text("gauge,flood\nmill,450\n")
+    run("fit mill.csv --method persistence --read step=1D")
+    out = run("forecast mill.csv --model model.nc --warning-levels levels.csv -o out.csv --bulletin page.html").out
+    assert pd.Timestamp(pd.read_csv("out.csv").time[0]) == flow.index[-1].normalize()
+    assert f"mill: flood, at 500.0 on {flow.index[-1]:%Y-%m-%d %H:%M}" in out
+
+
+def test_a_product_that_is_refused_leaves_every_earlier_output(run, basin, save):
+    save(basin.assign_attrs(clock="not stated"))
+    for name in ("out.csv", "page.html"):
+        Path(name).write_text("earlier")
+    assert run(f"{FORECAST} -o out.csv --bulletin page.html --fews fews.nc").code == 2
+    assert Path("out.csv").read_text() == Path("page.html").read_text() == "earlier"

@@ -1,9 +1,11 @@
 """The runoff model against closed forms, scipy's ODE solver and a known truth."""
 
+import numba
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+from hydroqr._hydrology import runoff_loops
 from hydroqr._hydrology.runoff import HALF_FULL, Events, Ranges, RunoffModel, Weather, calibrate
 
 GR4J = {"saturation": 0, "direct_share": 0, "downpour_share": 0, "drainage": 0}
@@ -83,3 +85,17 @@ def test_calibration_recovers_the_forecasts_and_the_travel_time_of_a_known_model
     found = calibrate(weather, events, model_of(), warm=False, pull=0)
     assert found.travel_time == pytest.approx(truth.travel_time, rel=0.15)
     assert np.abs(forecasts(found) - observed).mean() < 0.1 * np.abs(forecasts(model_of()) - observed).mean()
+
+
+@pytest.mark.parametrize("kind", ["*.nbi", "*.nbc"])
+def test_a_damaged_cache_costs_a_compilation_and_is_mended(tmp_path, monkeypatch, kind):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+
+    def twice(value):
+        return 2 * value
+
+    assert runoff_loops._compiled(twice)(1) == 2
+    (file,) = tmp_path.rglob(kind)
+    file.write_bytes(b"")
+    assert runoff_loops._compiled(twice)(2) == runoff_loops._compiled(twice)(2) == 4
+    assert file.stat().st_size

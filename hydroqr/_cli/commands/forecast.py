@@ -7,8 +7,6 @@ from hydroqr._cli import summary
 from hydroqr._cli.batch import one_reader, open_batch
 from hydroqr._cli.console import Exit, flag
 from hydroqr._cli.terms import MODEL_OPTIONS, fit_arguments
-from hydroqr._core.messages import warn
-from hydroqr._core.remarks import Flag
 from hydroqr._engine.forecasts import fews
 from hydroqr._engine.forecasts.ensemble import MOST_MEMBERS, forecast_with_ensemble
 from hydroqr._engine.warning.briefing import Briefing
@@ -51,15 +49,15 @@ def run(args: argparse.Namespace) -> int:
                 )
             else:
                 forecast, ensemble = model.pflqr.forecast(ds, **issue), None
-        briefing = Briefing(forecast, ds, ensemble, table.of(ds, forecast) if table else None, model)
+        levels = table.of(ds, forecast) if table else None
+        finer = batch.records.finer_than(ds, forecast.attrs["response"], args.variable) if table else None
+        briefing = Briefing(forecast, ds, ensemble, levels, model, readings=finer)
         writers = {
             "ensemble": partial(result_files.write, ensemble),
             "bulletin": partial(products.bulletin_page, [briefing]),
             "plot": partial(products.picture, briefing),
             "fews": partial(fews.to_fews, forecast, ensemble=ensemble),
         }
-        if "fews" in outputs and all(flags & Flag.FAILED for flags in briefing.flags):
-            warn(f"No gauge has a forecast, so {outputs.pop('fews').path} is left as it was.")
         batch.write(forecast, {output: writers[option] for option, output in outputs.items()})
         with one_reader():
             summary.print_briefings([briefing])

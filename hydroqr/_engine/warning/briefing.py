@@ -36,6 +36,8 @@ class Briefing:
     model: xr.Dataset | None = None
     moment: np.datetime64 | None = None
     """That of a replay, on the data's clock. No later reading is shown."""
+    readings: xr.Dataset | None = None
+    """The record on a shorter step than the model's, whose last day's mean may hide a river that is now in flood."""
 
     @cached_property
     def quantiles(self) -> Forecast:
@@ -91,8 +93,9 @@ class Briefing:
     def replayed(self) -> np.datetime64 | None:
         """The moment of a replay, which is also told by readings that run on past the forecast's start."""
         issued = self.outlook["issued"].values
+        step = np.timedelta64(round(3600 * self.quantiles.step_hours), "s")
         made = np.flatnonzero(~np.isnat(issued) & self.outlook["peak"].notnull().values)
-        if self.moment is None and len(made) and runs_past(self._record[made], issued[made].max()):
+        if self.moment is None and len(made) and runs_past(self._record[made], issued[made].max() + step):
             return np.datetime64(issued[made].max())
         return self.moment
 
@@ -114,16 +117,17 @@ class Briefing:
 
     @cached_property
     def _record(self) -> xr.DataArray:
-        record = self.quantiles.observations(self.observed)
+        record = self.quantiles.observations(self.observed if self.readings is None else self.readings)
         record = record if GAUGE in record.dims else record.expand_dims(GAUGE)
         return record.transpose(GAUGE, *self.quantiles.curve_dims)
 
     def _standings(self) -> Iterator[Standing]:
         found = {str(name): values.values for name, values in self.outlook.items()}
         names, step = self.fact("name", "station_name"), 24 / self._record.shape[2]
-        trusted = self.forecast[LAST_READING].values if LAST_READING in self.forecast else None
+        is_screened = LAST_READING in self.forecast and step == self.quantiles.step_hours
+        trusted = self.forecast[LAST_READING].values if is_screened else np.full(len(self.gauges), np.nan)
         for place, readings in enumerate(latest_readings(self._record, self.replayed)):
-            screened = trusted is not None and self.flags[place] & Flag.DOUBTED and not np.isnan(trusted[place])
+            screened = self.flags[place] & Flag.DOUBTED and not np.isnan(trusted[place])
             levels, unknown = self._levels_at(place, found)
             yield Standing(
                 gauge=self.gauges[place],
@@ -131,7 +135,7 @@ class Briefing:
                 status=self.statuses[place],
                 flags=self.flags[place],
                 readings=readings,
-                trusted=readings.latest_of(trusted[place]) if trusted is not None and screened else readings.last,
+                trusted=readings.latest_of(trusted[place]) if screened else readings.last,
                 hours_old=float((self.now - readings.last.time) / _HOUR) - step,
                 step_hours=step,
                 issued=found["issued"][place],

@@ -16,6 +16,8 @@ from hydroqr._engine.warning.readings import Reading, Readings
 
 OLD_HOURS = 24
 """A last reading is too old for an all-clear once its step ended this long ago."""
+FRESH_HOURS = 3
+"""It tells how high the river is now for this long, or for one step if that is longer."""
 _NO_BAR_TO_AN_ALL_CLEAR = Flag.WHAT_IF | Flag.UNGAUGED | Flag.DOUBTED
 """A doubted reading is one only if it is above a level."""
 
@@ -44,8 +46,8 @@ class WarningLevel:
 
     @property
     def known_chance(self) -> float:
-        """0 where only an upper limit is known."""
-        return self.chance if self.beyond < 1 and self.chance > 0 else 0
+        """0 where only an upper limit is known. It is rounded as it is shown, so that 10% is never called less."""
+        return round(self.chance, 2) if self.beyond < 1 and self.chance > 0 else 0
 
     @property
     def most_chance(self) -> float:
@@ -104,7 +106,7 @@ class Standing:
     @property
     def has_stopped(self) -> bool:
         """Whether the last reading no longer tells how high the river is."""
-        return self.is_old or bool(self.flags & Flag.STALE) or bool(self.readings.last.time < self.issued)
+        return self.hours_old >= max(FRESH_HOURS, self.step_hours) or bool(self.readings.last.time < self.issued)
 
     @property
     def is_left_out(self) -> bool:

@@ -5,11 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hydroqr._core.messages import HOUR
 from hydroqr._core.types import Bools, Floats, Ints
 from hydroqr._io.time.cadence import SHORTEST_DAY, is_regular, spans, usual_interval
 
 # A step's sum needs readings for all of it, but for a logger's drift.
 _WHOLE_COVER = 0.99
+# The mean of a step longer than an hour needs readings for half of it. The last step may still be under way, and a
+# forecast starts from it, so it needs nearly all.
+_HALF, _NEARLY_ALL = 0.499, 0.9
 # Where a blank follows this share of the readings, the blanks are rows of another column and no outages.
 _FOLLOWED_BY_A_BLANK = 0.8
 # A blank this early in the logging interval is not the next reading, even of a logger that is ahead of its time.
@@ -71,6 +75,12 @@ class Resampler:
         result[steps] = values
         departures = np.bincount(steps, (values - result[steps]) * cover, self.n_steps)
         result[covered < least_cover] = np.nan
+        # A daily value among hourly rows stands for its day, though it covers one row.
+        is_finer = self.step > HOUR and present.sum() > 1 and usual_interval(self.times[present]) < self.step / 2
+        if is_finer and len(steps):
+            result[covered < _HALF] = np.nan
+            if covered[steps.max()] < _NEARLY_ALL:
+                result[steps.max()] = np.nan
         return result + departures / np.where(covered > 0, covered, 1), int(((covered > 0) & np.isnan(result)).sum())
 
     def daily_totals(self, values: Floats) -> Bools:

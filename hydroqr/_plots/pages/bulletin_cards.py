@@ -47,7 +47,9 @@ def cards_of(briefing: Briefing, rain: RainSources | None, first_anchor: int) ->
 
 def _start(gauge: Standing, style: Style) -> np.datetime64:
     """The time that parts a chart's past from its future."""
-    return next(time for time in (gauge.issued, gauge.readings.last.time, style.now) if not np.isnat(time))
+    if not np.isnat(gauge.issued):
+        return gauge.issued
+    return gauge.readings.last.time if gauge.is_old or gauge.is_in_the_future else style.now
 
 
 @dataclass(frozen=True)

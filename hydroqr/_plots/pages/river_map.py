@@ -155,5 +155,5 @@ def _mark(card: Card, x: int, y: int, label: str) -> str:
 def _figure(height: int, links: str, marks: Sequence[str], caption: str) -> str:
     river = f'<path class="river" d="{links}"/>' if links else ""
     svg = f'<svg viewBox="0 0 {WIDTH} {height}" aria-label="The gauges">{river}{"".join(marks)}</svg>'
-    shapes = "▲ over a level, ◆ at risk, ■ no all-clear, ● clear or without a level."
+    shapes = "▲&nbsp;over a level, ◆&nbsp;at risk, ■&nbsp;no all-clear, ●&nbsp;clear or without a level."
     return f'<figure>{svg}<figcaption class="quiet">{caption} {shapes}</figcaption></figure>\n'

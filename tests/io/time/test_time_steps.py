@@ -218,3 +218,10 @@ def test_minutes_after_a_point_are_told_from_decimal_hours(tmp_path, every, writ
     (tmp_path / "mill.csv").write_text("\n".join(["date,time,flow", *rows[:9], "2024-03-13,,", *rows[9:], ""]))
     flow = hydroqr.open_gauges(tmp_path / "mill.csv", step=f"{every}min", missing=[])["flow"]
     assert flow.values.ravel().tolist() == minutes.tolist()
+
+
+def test_a_days_mean_needs_half_of_the_day_and_the_last_nearly_all():
+    flow = pd.Series(1.0, pd.date_range("2020-01-01 18:00", "2020-01-05 17:00", freq="h"), name="flow (m3/s)")
+    flow["2020-01-03 06:00":"2020-01-04 11:00"] = np.nan
+    daily = hydroqr.to_curves(flow, step="1D")["flow"].squeeze().to_series()
+    assert daily.dropna().index.day.tolist() == [2, 4]
