@@ -50,7 +50,7 @@ class Method(ABC):
     any_hour = False
     """Whether `predict` takes origins within a day."""
     fills_in = False
-    """Whether `completed` can do without any input but the gauge's own readings."""
+    """Whether `filled_in` can do without any input but the gauge's own readings."""
     whole_horizon = False
     """Whether one fit serves every lead day. Its fields then run over the whole horizon along "hour"."""
 
@@ -116,12 +116,12 @@ class Method(ABC):
         """What the user must know of these forecasts. ``live`` is for the one forecast that is to be acted on."""
         return []
 
-    def completed(self, fitted: Fitted, record: Record, origin: int) -> Completed | None:
+    def filled_in(self, fitted: Fitted, record: Record, origin: int) -> Completed | None:
         """The forecast to act on, where `predict` lacks inputs."""
         return None
 
     def carries(self, steps: int) -> bool:
-        """Whether `completed` is what carries a gauge through a gap this long."""
+        """Whether `filled_in` is what carries a gauge through a gap this long."""
         return False
 
     def beyond_the_record(self, fitted: Fitted, record: Record, origin: int, median: Floats) -> list[Remark]:

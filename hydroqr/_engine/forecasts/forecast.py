@@ -173,7 +173,7 @@ class _Forecast:
         (first, fitted), origins = pairs[0], np.array([origin])
         spans = [self.bands.issue(*pair, record, origins)[:, 0] for pair in pairs]
         horizon = np.concatenate(spans, axis=1)
-        if (completed := first.completed(fitted, record, origin)) is None:
+        if (completed := first.filled_in(fitted, record, origin)) is None:
             lacking = (pair for pair, span in zip(pairs, spans, strict=True) if np.isnan(span).any())
             missing = next((method.missing_input(own, record, origin) for method, own in lacking), None)
             return horizon[:, :0], horizon, missing, []

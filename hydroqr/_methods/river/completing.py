@@ -43,7 +43,7 @@ class Completion:
         bridged_steps = issuer.longest_gap if record is issuer.record else max(issuer.longest_gap, LONGEST_DOUBT)
         self.has_readings = bool(has_history(self.record.response, np.array([origin]), bridged_steps)[0])
 
-    def completed(self) -> Completed | None:
+    def filled_in(self) -> Completed | None:
         """None where nothing is missing, or there is no recent reading to start from."""
         gap = self.origin - self.read_until
         if (

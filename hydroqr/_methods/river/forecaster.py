@@ -258,8 +258,8 @@ class Forecaster(Method):
     def remarks(self, fitted: Fitted, record: Record, origins: Ints, *, live: bool) -> list[Remark]:
         return self._issuer(fitted, record).remarks(origins, live=live)
 
-    def completed(self, fitted: Fitted, record: Record, origin: int) -> Completed | None:
-        return Completion(self._issuer(fitted, record), origin).completed()
+    def filled_in(self, fitted: Fitted, record: Record, origin: int) -> Completed | None:
+        return Completion(self._issuer(fitted, record), origin).filled_in()
 
     def carries(self, steps: int) -> bool:
         points, filling = len(self.grid), self.spec.recipe.get(Filling) or Filling()
