@@ -8,7 +8,10 @@ import numpy as np
 
 from hydroqr._core.recipes import Ingredient
 from hydroqr._core.types import Floats, Ints
+from hydroqr._hydrology.ratings.curve import Rating
 from hydroqr._terms.archive import Archive
+
+RESPONSE = "response"
 
 
 class Source(Ingredient, kind="source"):
@@ -67,6 +70,10 @@ class Record:
     """Whether the response is a height of water, which has a datum and may have a floodplain, and not a flow."""
     gauges: Mapping[str, str] = field(default_factory=dict)
     """For each upstream term, the name of the gauge that it reads."""
+    units: Mapping[str, str | None] = field(default_factory=dict)
+    """Of `RESPONSE` and of each term. They differ from the model's where a rating has turned stage into flow."""
+    ratings: Mapping[str, Rating] = field(default_factory=dict)
+    """The tables that were given to a fit, by the same names."""
     cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
     """For what terms work out from the whole record."""
 

@@ -29,10 +29,8 @@ from hydroqr._io.archives.archive import ARCHIVE_DIMS
 from hydroqr._io.quantities import is_stage
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.archive import Archive, ArchiveReading
-from hydroqr._terms.record import Record, Source
+from hydroqr._terms.record import RESPONSE, Record, Source
 from hydroqr._units.conversion import strip_quantity
-
-RESPONSE = "response"
 
 
 @dataclass(frozen=True)
@@ -64,6 +62,7 @@ class Reader:
             archives,
             gauges=gauges,
             is_stage=stage,
+            units={RESPONSE: self.spec.response.units} | {term.name: term.units for term in present},
         )
 
     def _archive(self, case: Mapping[str, Any], source: Source) -> Archive:

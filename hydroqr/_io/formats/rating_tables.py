@@ -13,6 +13,7 @@ from hydroqr._io.formats.lookup_tables import LookupTable, read_lookup_table
 from hydroqr._io.quantities import DISCHARGE, STAGE
 from hydroqr._io.tables.headers import read_header
 from hydroqr._io.tables.table import Column
+from hydroqr._units.conversion import cf_spelling
 from hydroqr._units.spelling import LENGTH, dimensions
 
 _ADVICE = "Give it a header such as 'stage (m),discharge (m3/s)'."
@@ -89,7 +90,7 @@ def _increasing(table: LookupTable, stage: Floats, flow: Floats, rows: Ints) -> 
 def _usgs_rating(table: LookupTable) -> RatingTable:
     """An expanded rating's flows already hold its shifts."""
     notes = "\n".join(" ".join(cells) for cells in table.table.preamble)
-    if len(stations := set(re.findall(r"STATION AGENCY=.*NUMBER=\W*(\w+)", notes))) > 1:
+    if len(stations := set(re.findall(r"STATION AGENCY=.*?\bNUMBER=\W*(\w+)", notes))) > 1:
         raise ValueError(f"{table.source} holds the ratings of several stations. Give a file for each.")
     values, units = [], []
     for kind, (key, usual) in _USGS_COLUMNS.items():
@@ -101,7 +102,7 @@ def _usgs_rating(table: LookupTable) -> RatingTable:
                 f"{table.source} does not rate discharge against stage. Download the station's expanded "
                 "(exsa) or base rating."
             )
-        units.append(header.unit or usual)
+        units.append(cf_spelling(header.unit or usual))
         values.append(table.numbers(column, units[-1]))
     stage, flow = _increasing(table, values[0], values[1], np.arange(len(values[0])))
     rating = RatingTable(table.source, next(iter(stations), None), stage, flow, *units)
