@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from hydroqr._engine.forecasts.ensemble import forecast_with_ensemble
 from hydroqr._engine.forecasts.exceedance import exceedance
+from hydroqr._engine.forecasts.explain import explain
 from hydroqr._engine.forecasts.fews import to_fews
 from hydroqr._engine.forecasts.forecast import forecast
 from hydroqr._engine.forecasts.peaks import peaks
@@ -274,6 +275,31 @@ class Accessor:
             screen=screen,
             max_age=max_age,
         )[1]
+
+    def explain(
+        self, ds: Curves, *, adapt: Auto | bool = "auto", issue_time: Any = None, screen: Auto | bool = "auto"
+    ) -> xr.Dataset:
+        """Today's forecast as the last reading, plus what each term and each correction adds to it.
+
+        Parameters
+        ----------
+        ds, adapt, issue_time, screen
+            As for `forecast`.
+
+        Returns
+        -------
+        xarray.Dataset
+            The forecast, with ``contribution`` as (..., part, quantile, day, hour). The parts add up to the forecast.
+
+        Examples
+        --------
+        >>> import hydroqr
+        >>> ds = hydroqr.open_sample("synthetic_basin").isel(gauge=0, day=slice(-150, None))
+        >>> why = ds.pflqr.fit("discharge", quantiles=[0.05, 0.5, 0.95]).pflqr.explain(ds)
+        >>> why.part.values[:3].tolist()
+        ['last reading', 'recession', 'own past']
+        """
+        return explain(as_dataset(self._obj), self._curves(ds), adapt=adapt, issue_time=issue_time, screen=screen)
 
     def backtest(
         self,

@@ -47,6 +47,8 @@ class Block(Ingredient):
     """In these two, ``{}`` stands for the name of the term."""
     retired: ClassVar[bool] = False
     """Whether it is kept for saved models alone."""
+    part: ClassVar[str | None] = None
+    """The part of an explanation that it belongs to. By default that is its term."""
 
     def suits(self, term: Any) -> bool:
         return isinstance(term, self.of)

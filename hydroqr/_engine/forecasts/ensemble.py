@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hydroqr._engine.forecasts.forecast import Members, issue_forecast
+from hydroqr._core.types import Floats
+from hydroqr._engine.forecasts.forecast import Extra, Issued, issue_forecast
 from hydroqr._engine.inputs.options import whole_number
 from hydroqr._engine.inputs.variables import variable
 from hydroqr._engine.models.opening import open_model
@@ -38,11 +39,16 @@ def forecast_with_ensemble(
         raise ValueError("One quantile says nothing of the spread. Fit two or more, such as quantiles=[0.1, 0.5, 0.9].")
     if "member" in variable(ds, opened.spec.response.variable).dims:
         raise ValueError("The readings have a 'member' dimension, a name that an ensemble needs. Rename it.")
-    drawn = Members(members, partial(draw, opened.spec.recipe, taus, members, seed))
+    drawn = Extra({"member": members}, partial(_members, members, seed))
     forecast, result = issue_forecast(
-        opened, ds, band="pointwise", adapt=adapt, issue_time=issue_time, max_age=max_age, members=drawn
+        opened, ds, band="pointwise", adapt=adapt, issue_time=issue_time, max_age=max_age, extra=drawn
     )
     described = {"standard_name": "realization", "long_name": "number of the member", "units": "1"}
     result = result.assign_coords(member=("member", np.arange(members, dtype=np.int32), described))
     title = result.attrs["title"].replace("Forecast", "Ensemble", 1)
     return forecast, result.assign_attrs(hydroqr_kind="ensemble", title=title, seed=seed)
+
+
+def _members(members: int, seed: int, issued: Issued) -> Floats:
+    method = issued.method
+    return draw(method.spec.recipe, method.quantiles, members, seed, issued.fitted, issued.quantiles, issued.gap)

@@ -1,6 +1,6 @@
 """Forecast what follows each gauge's latest reading."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -30,12 +30,25 @@ from hydroqr._terms.windows import steps_since_reading
 LAST_READING = "last_reading"
 
 
-class Members(NamedTuple):
-    """How to turn one gauge's (quantile, step) forecast into an ensemble."""
+class Issued(NamedTuple):
+    """One gauge's forecast, and what it was made from."""
 
-    size: int
-    draw: Callable[[Fitted, Floats, int], Floats]
-    """Its last argument is how many of the steps come before the horizon."""
+    method: Method
+    fitted: Fitted
+    record: Record
+    origin: int
+    quantiles: Floats
+    """(quantile, step)."""
+    gap: int
+    """How many of those steps come before the origin."""
+
+
+class Extra(NamedTuple):
+    """More hydrographs to make from each gauge's forecast, such as the members of an ensemble."""
+
+    sizes: Mapping[str, int]
+    make: Callable[[Issued], Floats]
+    """(hydrograph, step), with these dimensions flattened."""
 
 
 def forecast(
@@ -60,9 +73,9 @@ def issue_forecast(
     adapt: object,
     issue_time: Any,
     max_age: float | None = None,
-    members: Members | None = None,
+    extra: Extra | None = None,
 ) -> list[xr.Dataset]:
-    """The forecast, and then any ``members`` that are drawn from it."""
+    """The forecast, and then any ``extra`` that is made from it."""
     spec, methods, points = opened.spec, opened.methods, opened.spec.response.points
     bands = Bands.of(methods[0], band, adapt)
     network = match(opened, ds, ordered=True, live=True)
@@ -74,10 +87,10 @@ def issue_forecast(
     newest = max(start.origin for start in starts)
 
     deadline = Deadline.of(max_age, clock, ds, issue_time)
-    plan = _Forecast(network.reader, methods, opened.lead_days, clock, bands, fixed, newest, rows, members, deadline)
-    sizes = {"quantile": len(spec.options.quantiles)} | ({"member": members.size} if members else {})
+    plan = _Forecast(network.reader, methods, opened.lead_days, clock, bands, fixed, newest, rows, extra, deadline)
+    sizes = {"quantiles": {"quantile": len(spec.options.quantiles)}, **({"extra": extra.sizes} if extra else {})}
     outputs = {
-        **{dim: Output((size, len(rows), points)) for dim, size in sizes.items()},
+        **{name: Output((*own.values(), len(rows), points)) for name, own in sizes.items()},
         **STATUS_OUTPUTS,
         LAST_READING: Output(()),
         "issued": Output((), "datetime64[ns]"),
@@ -92,9 +105,10 @@ def issue_forecast(
         valid = xr.Variable((spec.day_dim, spec.response.dim), clock.time_of(steps_of(rows, points)))
         coords |= time_coords(valid, xr.Variable(tuple(network.sizes), arrays["issued"]))
 
-    def labelled(dim: str) -> xr.Dataset:
-        own = {name: coord for name, coord in coords.items() if name == dim or name not in sizes}
-        result = label_forecast(spec, network, arrays | {"values": arrays[dim]}, (dim,), own, ds, opened.described)
+    def labelled(kind: str) -> xr.Dataset:
+        dims = tuple(sizes[kind])
+        own = {name: coord for name, coord in coords.items() if name in dims or name != "quantile"}
+        result = label_forecast(spec, network, arrays | {"values": arrays[kind]}, dims, own, ds, opened.described)
         described = describing("the last reading that the forecast trusts", written_units(spec.response.units))
         return result.assign({LAST_READING: (tuple(network.sizes), arrays[LAST_READING], described)})
 
@@ -118,7 +132,7 @@ class _Forecast:
     newest_origin: int
     rows: Ints
     """The days of the result."""
-    members: Members | None
+    extra: Extra | None
     deadline: Deadline | None
 
     def __call__(self, call: Call, case: Any) -> Any:
@@ -135,7 +149,8 @@ class _Forecast:
             raise FitError(self._missing_inputs(origin, missing))
         gap = gap[:, gap.shape[1] - (len(steps) - len(taken)) :]
         values = np.hstack([gap, horizon])
-        values = np.vstack([values, self.members.draw(fits[0], values, gap.shape[1])]) if self.members else values
+        if self.extra:
+            values = np.vstack([values, self.extra.make(Issued(first, fits[0], record, origin, values, gap.shape[1]))])
         values = values[:, np.append(np.arange(gap.shape[1]), gap.shape[1] + taken)]
 
         wanted = steps_of(self.rows, record.points).ravel()
@@ -151,8 +166,9 @@ class _Forecast:
         remarks += first.beyond_the_record(fits[0], record, origin, values[middle_of(first.quantiles)])
         for method, fitted in pairs:
             remarks += method.remarks(fitted, record, np.array([origin]), live=True)
-        quantiles, members = np.split(placed.reshape(len(values), len(self.rows), -1), [n_quantiles])
-        result = {"quantile": quantiles, "member": members} | status_of(remarks + remarks_of_fit(fits))
+        quantiles, extra = np.split(placed.reshape(len(values), len(self.rows), -1), [n_quantiles])
+        extra = extra.reshape(*self.extra.sizes.values(), *quantiles.shape[1:]) if self.extra else extra
+        result = {"quantiles": quantiles, "extra": extra} | status_of(remarks + remarks_of_fit(fits))
         result[LAST_READING] = first.last_reading(fits[0], record, origin)
         return result | ({"issued": self.clock.time_of(np.array(start.read_until - 1))} if self.clock else {})
 

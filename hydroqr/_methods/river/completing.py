@@ -68,7 +68,11 @@ class Completion:
             return 0
         return int(reach(self.terms, self.record, np.array([self.origin]), self.steps)[0])
 
-    def filled(self, side: int) -> Record:
+    @property
+    def last_reading(self) -> float:
+        return float(self.record.response.flat[self.read_until - 1])
+
+    def filled(self, side: int = LIKELY) -> Record:
         """The record with one course of everything that is missing."""
         course, errors = self._through_gap
         return self._with_readings(self._with_inputs(side), course + self.filling.errors(side) * errors)

@@ -18,7 +18,7 @@ from hydroqr._hydrology.screening import Limits
 from hydroqr._methods.bands import NONNEGATIVE, calibration_fields, end_of_training
 from hydroqr._methods.base import Axis, Completed, Field, Fitted, Method, Stage
 from hydroqr._methods.beyond import beyond_range, beyond_upstream, range_of
-from hydroqr._methods.river import held_out
+from hydroqr._methods.river import explaining, held_out
 from hydroqr._methods.river.archives import archive_features
 from hydroqr._methods.river.choices import candidates, usual_settings
 from hydroqr._methods.river.completing import Completion
@@ -260,6 +260,9 @@ class Forecaster(Method):
 
     def filled_in(self, fitted: Fitted, record: Record, origin: int) -> Completed | None:
         return Completion(self._issuer(fitted, record), origin).filled_in()
+
+    def parts(self, fitted: Fitted, record: Record, origin: int, forecast: Floats) -> dict[str, Floats]:
+        return explaining.parts(self._issuer(fitted, record), origin, forecast)
 
     def carries(self, steps: int) -> bool:
         points, filling = len(self.grid), self.spec.recipe.get(Filling) or Filling()

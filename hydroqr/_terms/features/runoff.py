@@ -74,7 +74,7 @@ class Runoff(NamedBlock, kind="runoff"):
 
 class Drainage(NamedBlock, kind="drainage"):
     of, label, long_name, dim = RainTerm, "{}_drainage", "weight of the drainage", "drainage"
-    meanings, concurrent = DRAINAGE, True
+    meanings, concurrent, part = DRAINAGE, True, "own past"
     ridge: float = 3
     features: tuple[str, ...] = tuple(DRAINAGE)
     acting_hours: tuple[float, ...] = (3, 6, 12)
