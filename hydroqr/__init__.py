@@ -1,6 +1,7 @@
 """Probabilistic river forecasts by penalized function-on-function quantile regression."""
 
 from hydroqr import _accessor  # noqa: F401  Registers .pflqr.
+from hydroqr._engine.verification.compare import compare
 from hydroqr._io.catalog.entries import open_sample
 from hydroqr._io.curves.series import to_series
 from hydroqr._io.grids.means import catchment_means
@@ -19,6 +20,7 @@ __all__ = [
     "Simulation",
     "Upstream",
     "catchment_means",
+    "compare",
     "describe",
     "open_gauges",
     "open_inputs",

@@ -37,7 +37,8 @@ Band = Literal["pointwise", "curve"]
 Split = Literal["gauge", "lead_hour", "hour", "day", "flow", "season", "year"] | str
 PlotKind = Literal[
     "fan", "floods", "members", "exceedance",
-    "skill", "coverage", "reliability", "ranks", "warnings",
+    "skill", "coverage", "reliability", "ranks", "warnings", "roc",
+    "overview", "distribution", "lead", "map",
     "curves", "heatmap", "hydrograph",
     "beta", "alpha", "criterion", "guides",
 ]  # fmt: skip
@@ -547,7 +548,7 @@ class Accessor:
         term: str | None = None,
         ax: Any = None,
     ) -> "Figure":
-        """Draw this forecast, ensemble, record, model or set of scores, with one panel for each gauge.
+        """Draw this forecast, ensemble, record, model, set of scores or comparison.
 
         Parameters
         ----------
@@ -559,7 +560,8 @@ class Accessor:
             For a record: "curves", "heatmap" or "hydrograph". For a model: "beta", "alpha" or
             "criterion"; for the river forecaster also "guides", its default unless ``term`` or ``ax`` is given.
             For scores: "skill", "coverage" (the default for scores by hour) or "reliability";
-            "ranks" for those of ensembles, and "warnings" for those with a threshold.
+            "ranks" for those of ensembles, and "warnings" or "roc" for those with a threshold.
+            For a comparison: "overview", "distribution", "lead" or "map".
         threshold
             A warning level to draw on a fan or on floods, given as for `exceedance`.
         days

@@ -14,7 +14,7 @@ from hydroqr._engine.models.model_parts import term_names
 from hydroqr._engine.verification.issues import LEAD_HOUR
 from hydroqr._engine.verification.score import FLOW, HIGH_FLOW, lead_split, score
 from hydroqr._methods.spec import Spec
-from hydroqr._plots import curves, ensemble_scores, exceedance, fan, guides, model, verification
+from hydroqr._plots import comparison, curves, ensemble_scores, exceedance, fan, guides, model, verification
 
 Plot = Callable[..., Figure]
 
@@ -38,7 +38,14 @@ _KINDS: dict[str, dict[str, Plot]] = {
     "ensemble": {"members": fan.members, "fan": fan.fan, "ranks": partial(_scored, ensemble_scores.ranks)},
     "curves": {"curves": curves.curves, "heatmap": curves.heatmap, "hydrograph": curves.hydrograph},
     "model": {"beta": model.beta, "alpha": model.alpha, "criterion": model.criterion, "guides": guides.guides},
-    "scores": _OF_SCORES | {"ranks": ensemble_scores.ranks, "warnings": ensemble_scores.warnings},
+    "scores": _OF_SCORES
+    | {"ranks": ensemble_scores.ranks, "warnings": ensemble_scores.warnings, "roc": ensemble_scores.roc},
+    "comparison": {
+        "overview": comparison.overview,
+        "distribution": comparison.distribution,
+        "lead": comparison.over_lead,
+        "map": comparison.gauge_map,
+    },
     "exceedance": {"exceedance": exceedance.exceedance},
 }
 

@@ -13,7 +13,7 @@ from hydroqr._engine.verification.issues import LEAD_HOUR
 from hydroqr._engine.verification.measures import RANK
 from hydroqr._plots import canvas
 from hydroqr._plots.canvas import Canvas
-from hydroqr._plots.verification import CLAIM, needing
+from hydroqr._plots.verification import CLAIM, foresight, needing
 
 MOST_BARS = 20
 
@@ -41,15 +41,11 @@ def ranks(scores: xr.Dataset, *, ax: Any = None) -> Figure:
         axes.set_xlim(0, 1)
         axes.xaxis.set_major_formatter(PercentFormatter(1, 0))
     sheet.label("members below the observation", "frequency over that expected")
-    return sheet.finish(canvas.heading("Rank histogram", scores), legend)
+    return sheet.finish(canvas.heading("Rank histogram", scores), legend, foresight(scores))
 
 
 def warnings(scores: xr.Dataset, *, ax: Any = None) -> Figure:
-    if "observed_frequency" not in scores:
-        raise ValueError(
-            "This plot needs the scores of warnings. Give score a threshold, as in score(ds, threshold=120)."
-        )
-    scores = needing(scores, "observed_frequency", "mean_chance", "n_chances")
+    scores = _of_warnings(scores, "observed_frequency", "mean_chance", "n_chances")
     facets = canvas.facets(scores, [dim for dim in scores["n_chances"].dims if dim != CHANCE])
     sheet = Canvas(len(facets), ax, (2.7, 2.7))
     legend: dict[str, Artist] = {}
@@ -68,4 +64,33 @@ def warnings(scores: xr.Dataset, *, ax: Any = None) -> Figure:
         axes.set(xlim=(-0.04, 1.1), ylim=(-0.04, 1.04))
         canvas.percent_ticks(axes)
     sheet.label("chance given", "threshold then exceeded")
-    return sheet.finish(canvas.heading("Reliability of the warnings", scores), legend)
+    return sheet.finish(canvas.heading("Reliability of the warnings", scores), legend, foresight(scores))
+
+
+def roc(scores: xr.Dataset, *, ax: Any = None) -> Figure:
+    scores = _of_warnings(scores, "roc_detection", "roc_false_detection", "roc_area")
+    facets = canvas.facets(scores, scores["roc_area"].dims)
+    sheet = Canvas(len(facets), ax, (2.7, 2.7))
+    legend: dict[str, Artist] = {}
+    for axes, (name, selection) in zip(sheet.axes, facets, strict=True):
+        one = scores.isel(selection)
+        (legend["no skill"],) = axes.plot([0, 1], [0, 1], **CLAIM)
+        canvas.title(axes, name)
+        if np.isnan(area := float(one["roc_area"])):
+            canvas.note(axes, "the threshold was always or never passed")
+        else:
+            x, y = (np.append(one[part].values, 0) for part in ("roc_false_detection", "roc_detection"))
+            (legend["warning from each class of chance"],) = axes.plot(x, y, "o-", color=canvas.WARNING, markersize=4)
+            axes.text(1, 0.02, f"area {area:.2f}", ha="right", fontsize=8, color=canvas.INK)
+        axes.set(xlim=(-0.04, 1.04), ylim=(-0.04, 1.04))
+        canvas.percent_ticks(axes)
+    sheet.label("calm cases warned of", "exceedances warned of")
+    return sheet.finish(canvas.heading("Relative operating characteristic", scores), legend, foresight(scores))
+
+
+def _of_warnings(scores: xr.Dataset, *names: str) -> xr.Dataset:
+    if names[0] not in scores:
+        raise ValueError(
+            "This plot needs the scores of warnings. Give score a threshold, as in score(ds, threshold=120)."
+        )
+    return needing(scores, *names)

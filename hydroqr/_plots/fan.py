@@ -9,6 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from scipy.signal import find_peaks
 
 from hydroqr._core.messages import counted
 from hydroqr._core.remarks import OK, Flag
@@ -27,6 +28,8 @@ _HISTORY_DAYS = 4
 _BEFORE_PEAK, _AFTER_PEAK = 2, 3
 _FLOODS_APART = 7
 """In days. A nearer peak belongs to the same flood."""
+_FALL_BETWEEN = 0.25
+"""A peak is another flood only if the river fell by this share of its height between it and any higher one."""
 _MOST_BANDS_NAMED = 4
 _MOST_ISSUES_APART = 16
 """The bands of more forecasts than these are joined, since breaks between them would only be stripes."""
@@ -96,19 +99,18 @@ def _sheet(
         raise ValueError(f"days is the number of days to show, so it must be above 0, not {days!r}.")
     sheet = Canvas(len(panels), ax, (4.8, 2.3))
     legend: dict[str, Artist] = {}
-    cropped = False
+    cropped = 0.0
     for axes, panel in zip(sheet.axes, panels, strict=True):
         start, stop = _window(panel, days)
-        cropped |= bool((panel.quantiles.known_times < start - panel.quantiles.step).any())
+        if (panel.quantiles.known_times < start - panel.quantiles.step).any():
+            cropped = round(stop - start, 3)
         canvas.title(axes, shorten(panel.name), *cautions(panel.flags & ~Flag.FAILED))
         legend |= _draw(axes, panel, start, stop, log)
     sheet.label(
         canvas.time_label(forecast.day_dim, panels[0].quantiles.dated, obj, observed),
         canvas.axis_label(forecast.values),
     )
-    text = f"Forecast of {forecast.long_name}" + (
-        f": the last {counted(days or HINDCAST_DAYS, 'day')}" if cropped else ""
-    )
+    text = f"Forecast of {forecast.long_name}" + (f": the last {counted(cropped, 'day')}" if cropped else "")
     return sheet.finish(canvas.heading(text, obj, forecast.values, observed), legend, canvas.foresight(obj))
 
 
@@ -142,13 +144,18 @@ def floods(
 
 
 def flood_peaks(times: Floats | Ints, heights: Floats, per_day: int) -> list[float]:
-    """The times of the highest readings, each of another flood. ``per_day`` units of time make a day."""
+    """The times of the highest peaks, each of another flood. ``per_day`` units of time make a day."""
+    if not len(times):
+        return []
+    lowest = heights.min()
+    # A river that is still rising at the end counts, and one that only recedes from the start does not.
+    crests, found = find_peaks(np.append(heights, lowest), prominence=0)
+    crests = crests[found["prominences"] >= _FALL_BETWEEN * (heights[crests] - lowest)]
     peaks: list[float] = []
-    left = np.ones(len(times), bool)
-    while left.any() and len(peaks) < FLOODS:
-        peaks.append(times[left][heights[left].argmax()])
-        left &= np.abs(times - peaks[-1]) > _FLOODS_APART * per_day
-    return peaks
+    for time in times[crests[np.argsort(-heights[crests], kind="stable")]]:
+        if len(peaks) < FLOODS and all(abs(time - peak) > _FLOODS_APART * per_day for peak in peaks):
+            peaks.append(time)
+    return peaks or [times[heights.argmax()]]
 
 
 def one_lead(values: xr.DataArray) -> tuple[xr.DataArray, bool]:
@@ -169,6 +176,7 @@ def _panels(obj: xr.Dataset | xr.DataArray, forecast: Forecast, observed: Any, t
     if limits is not None and set(dims) & set(limits.dims):
         raise ValueError("A threshold that varies in time cannot be drawn. Give one value, or one for each gauge.")
     values, one_of_many = one_lead(forecast.values.compute())
+    last_day = day_numbers(values[forecast.day_dim])[0].max()
     lead = f"lead day {values[LEAD_DAY].item()}" if one_of_many else ""
     return [
         _Panel(
@@ -176,7 +184,7 @@ def _panels(obj: xr.Dataset | xr.DataArray, forecast: Forecast, observed: Any, t
             forecast.taus,
             Timeline.of(values.isel(selection), *dims),
             _issue_times(values.isel(selection), *dims),
-            None if record is None else Timeline.of(canvas.pick(record, selection), *dims),
+            None if record is None else Timeline.of(canvas.pick(record, selection), *dims, last_day),
             np.empty(0) if limits is None else canvas.pick(limits, selection).values.ravel(),
             canvas.unit_text(forecast.units),
             _status(obj, selection),
@@ -211,7 +219,7 @@ def _window(panel: _Panel, days: float | None) -> tuple[float, float]:
     span = times[-1] - times[0]
     if days is None and panel.observed is not None and len(_issues(panel, times[0], times[-1])) <= 1:
         days = span + max(_HISTORY_DAYS, 1.5 * span)
-    return times[-1] - (days or min(span, HINDCAST_DAYS)), times[-1]
+    return times[-1] - (days or min(span, max(HINDCAST_DAYS, panel.quantiles.curve_days))), times[-1]
 
 
 def _issues(panel: _Panel, start: float, stop: float) -> Floats:

@@ -52,14 +52,15 @@ def reliability(scores: xr.Dataset, *, ax: Any = None) -> Figure:
         axes.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
         canvas.percent_ticks(axes)
     sheet.label("quantile", "observations below it")
-    return sheet.finish(canvas.heading("Reliability of the quantiles", scores), legend)
+    return sheet.finish(canvas.heading("Reliability of the quantiles", scores), legend, foresight(scores))
 
 
 def _against_target(scores: xr.Dataset, name: str, ax: Any) -> Figure:
     scores = needing(scores, name)
     values, along = scores[name], _time_dim(scores)
     if name == "skill":
-        text, label, targets, aim = "Skill over persistence", "skill (1 is perfect)", np.zeros(1), "no skill"
+        text = f"Skill over {' or '.join(_texts(scores, 'reference')) or 'persistence'}"
+        label, targets, aim = "skill (1 is perfect)", np.zeros(1), "no skill"
     else:
         targets, label, aim = np.unique(scores["nominal_coverage"].values), "observations inside the band", "claimed"
         if np.isnan(targets).all():
@@ -88,7 +89,7 @@ def _against_target(scores: xr.Dataset, name: str, ax: Any) -> Figure:
         text += " by lead time" if along == LEAD_HOUR else f" by {along}"
     else:
         sheet.label(label)
-    return sheet.finish(canvas.heading(text, scores), legend)
+    return sheet.finish(canvas.heading(text, scores), legend, foresight(scores))
 
 
 def _may_be_rows(values: xr.DataArray, dim: Hashable) -> bool:
@@ -148,10 +149,12 @@ def _series(obj: Any) -> Iterator[tuple[str, Any, dict[str, Any]]]:
     """The name, values and style of each method and class of flow."""
     dims = [dim for dim in _SERIES_DIMS if dim in obj.dims]
     rivals = [dim for dim in dims if dim != FLOW]
+    labels = {dim: _distinct_labels(obj[dim]) for dim in rivals}
     for count, places in enumerate(np.ndindex(*(obj.sizes[dim] for dim in dims))):
         selection = dict(zip(dims, places, strict=True))
         one, order = obj.isel(selection), count // obj.sizes.get(FLOW, 1)
-        name = ", ".join(str(one[dim].values) for dim in rivals or _RIVAL_DIMS if dim in one.coords) or "forecast"
+        parts = [labels[dim][selection[dim]] for dim in rivals]
+        name = ", ".join(parts or [str(one[dim].values) for dim in _RIVAL_DIMS if dim in one.coords]) or "forecast"
         style = {
             "color": canvas.SERIES[order % len(canvas.SERIES)],
             "marker": canvas.MARKERS[order % len(canvas.MARKERS)],
@@ -164,6 +167,31 @@ def _series(obj: Any) -> Iterator[tuple[str, Any, dict[str, Any]]]:
             else:
                 name, style["color"] = days, colour
         yield name, one, style
+
+
+def _distinct_labels(models: xr.DataArray) -> list[str]:
+    """Models of one method are told apart by their inputs, and failing that by their order."""
+    names = [str(name) for name in models.values]
+    if len(set(names)) < len(names) and "inputs" in models.coords and models["inputs"].ndim:
+        names = [
+            f"{name}: {shorten(str(inputs), 70)}" for name, inputs in zip(names, models["inputs"].values, strict=True)
+        ]
+    return [f"{name} ({place + 1})" if names.count(name) > 1 else name for place, name in enumerate(names)]
+
+
+def _texts(scores: xr.Dataset, name: str) -> list[str]:
+    found = np.ravel(scores[name].values).tolist() if name in scores.coords else []
+    return [text for text in dict.fromkeys(map(str, found)) if text]
+
+
+def foresight(scores: xr.Dataset) -> str:
+    """The caution for scores that rest on observed weather, which names the models that do."""
+    marks = scores.coords.get("perfect_foresight")
+    if marks is None or marks.dims != (MODEL,):
+        texts = _texts(scores, "perfect_foresight")
+        return f"Perfect foresight: {'; '.join(texts)}" if texts else ""
+    named = zip(_distinct_labels(scores[MODEL]), marks.values, strict=True)
+    return " ".join(f"Perfect foresight in {name}: {mark}." for name, mark in named if mark)
 
 
 def _time_dim(scores: xr.Dataset) -> Hashable | None:

@@ -169,7 +169,9 @@ def test_the_river_forecasters_named_axes(ds):
 
 def test_scores_of_several_methods_share_a_plot(ds, hindcast):
     persistence = ds.pflqr.backtest("discharge", start=ds.day[120], method="persistence", quantiles=LEVELS)
-    scores = xr.concat([one.pflqr.score(ds) for one in (hindcast, persistence)], "model")
+    scores = xr.concat(
+        [one.pflqr.score(ds) for one in (hindcast, persistence)], "model", coords="different", compat="equals"
+    )
     assert scores.sel(model="persistence").skill.dims == ("gauge",)
     figure = scores.pflqr.plot()
     assert all(has_line(figure.axes[0], x=skill) for skill in scores.skill.transpose("model", "gauge"))

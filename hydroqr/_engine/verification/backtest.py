@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -140,10 +140,12 @@ class _Backtest:
                 blank = np.full((len(method.quantiles), len(origins), method.n_days * record.points), np.nan)
                 stretches.append(_Stretch(blank, -np.inf, [Remark(Flag.PARTIAL, self._explained(error))]))
                 continue
-            values = issue(method, fitted, record, origins, self.bands.kind)
+            # A copy has an empty cache, so what this fit works out from the record goes when it does.
+            own = replace(record)
+            values = issue(method, fitted, own, origins, self.bands.kind)
             made = origins[~np.isnan(values[0, :, 0])]
             found = [*next(filter(None, remarks_by_quantile(fitted)), [])]
-            found += method.remarks(fitted, record, made, live=False) if len(made) else []
+            found += method.remarks(fitted, own, made, live=False) if len(made) else []
             stretches.append(_Stretch(values, floor_of(fitted), found))
         return stretches
 

@@ -1,6 +1,7 @@
 """The scores of single values, in each group of one gauge's cases."""
 
 from collections.abc import Mapping
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,8 +23,8 @@ class Measure(NamedTuple):
     long_name: str
     units: str | None = "1"
     dtype: type = float
-    dim: str | None = None
-    """Of its own, if any."""
+    dims: tuple[str, ...] = ()
+    """Of its own."""
 
 
 def count(long_name: str) -> Measure:
@@ -51,12 +52,12 @@ OF_WHOLE_CURVES = {
     "n_days_rmspe": count("days in rmspe, which leaves out those with no flow"),
 }
 BY_QUANTILE = {
-    "share_below": Measure("share of observations strictly below the quantile", dim="quantile"),
-    "share_equal": Measure("share of observations equal to the quantile", dim="quantile"),
+    "share_below": Measure("share of observations strictly below the quantile", dims=("quantile",)),
+    "share_equal": Measure("share of observations equal to the quantile", dims=("quantile",)),
 }
 OF_MEMBERS = {
     "crps_fair": Measure("continuous ranked probability score of endless such members", AS_RESPONSE),
-    "rank_histogram": Measure("share of observations at each rank among the members", dim=RANK),
+    "rank_histogram": Measure("share of observations at each rank among the members", dims=(RANK,)),
 }
 
 
@@ -136,21 +137,22 @@ class Columns(NamedTuple):
 
     @property
     def widths(self) -> list[int]:
-        return [self.sizes[measure.dim] if measure.dim else 1 for measure in self.measures.values()]
+        return [prod(self.sizes[dim] for dim in measure.dims) for measure in self.measures.values()]
 
     def packed(self, found: Mapping[str, Any], n_groups: int) -> Floats:
         """(group, column)."""
         parts = (np.asarray(found[name], float) for name in self.measures)
-        columns = (part if part.ndim == 2 else np.broadcast_to(part, n_groups)[:, None] for part in parts)
+        columns = (part.reshape(n_groups, -1) if part.ndim else np.full((n_groups, 1), part) for part in parts)
         return np.concatenate(list(columns), axis=1)
 
     def unpacked(self, packed: xr.DataArray, units: str | None) -> xr.Dataset:
         variables, stops = {}, np.cumsum(self.widths).tolist()
         for (name, measure), width, stop in zip(self.measures.items(), self.widths, stops, strict=True):
-            values = packed.isel({COLUMN: slice(stop - width, stop) if measure.dim else stop - 1})
-            values = values.rename({COLUMN: measure.dim} if measure.dim else {}).astype(measure.dtype, copy=False)
-            variables[name] = values.assign_attrs(attrs_of(measure, units))
-        return xr.Dataset(variables)
+            shape = (*packed.shape[:-1], *(self.sizes[dim] for dim in measure.dims))
+            values = packed.data[..., slice(stop - width, stop) if measure.dims else stop - 1].reshape(shape)
+            dims = (*packed.dims[:-1], *measure.dims)
+            variables[name] = xr.Variable(dims, values.astype(measure.dtype, copy=False), attrs_of(measure, units))
+        return xr.Dataset(variables, packed.coords)
 
 
 def attrs_of(measure: Measure, units: str | None) -> dict[str, str]:
