@@ -1,7 +1,7 @@
 """One gauge's runoff model at work: calibrated to a record, warmed up over it, and run ahead from each origin."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -81,7 +81,8 @@ class Forcing:
         self, record: Record, rain: str, temperature: str | None, catchment: Catchment, climate: Climate | None
     ) -> None:
         self.catchment = catchment
-        self.record, self.rain = record, on_steps(record.terms[rain], record.points)
+        # The record's cache will hold this, so the record itself here would make a cycle that outlives both.
+        self.record, self.rain = replace(record), on_steps(record.terms[rain], record.points)
         self.first = int(np.argmax(~np.isnan(self.rain)))
         measured = None if temperature is None else on_steps(record.terms[temperature], record.points)
         self.climate = climate or Climate.of(catchment, self.rain, measured)
