@@ -11,11 +11,13 @@ from hydroqr._engine.forecasts.forecast import Extra, Issued, issue_forecast
 from hydroqr._engine.inputs.options import whole_number
 from hydroqr._engine.inputs.variables import variable
 from hydroqr._engine.models.opening import open_model
+from hydroqr._engine.models.selections import among_all_quantiles
 from hydroqr._methods.river.held_out import draw
 
 MOST_MEMBERS = 10_000
 
 
+@among_all_quantiles
 def forecast_with_ensemble(
     model: xr.Dataset,
     ds: xr.Dataset,

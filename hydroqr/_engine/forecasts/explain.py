@@ -9,12 +9,14 @@ from hydroqr._core.labels import label_text
 from hydroqr._core.types import Floats
 from hydroqr._engine.forecasts.forecast import Extra, Issued, issue_forecast
 from hydroqr._engine.models.opening import open_model
+from hydroqr._engine.models.selections import among_all_quantiles
 from hydroqr._methods.river.explaining import part_names
 from hydroqr._methods.river.forecaster import Forecaster
 
 PART, CONTRIBUTION = "part", "contribution"
 
 
+@among_all_quantiles
 def explain(model: xr.Dataset, ds: xr.Dataset, *, adapt: object, issue_time: Any, screen: object) -> xr.Dataset:
     opened = open_model(model, screen)
     method, name = opened.methods[0], opened.spec.response.variable

@@ -22,6 +22,7 @@ from hydroqr._engine.inputs.times import Clock, steps_of, time_coords
 from hydroqr._engine.models.matching import fits_of, match, remarks_of_fit
 from hydroqr._engine.models.model import describing, shared_coords, written_units
 from hydroqr._engine.models.opening import OpenModel, open_model
+from hydroqr._engine.models.selections import among_all_quantiles
 from hydroqr._methods.bands import Bands, as_bands, floor_of, ordered
 from hydroqr._methods.base import Fitted, Method, places_of
 from hydroqr._terms.record import Record
@@ -51,6 +52,7 @@ class Extra(NamedTuple):
     """(hydrograph, step), with these dimensions flattened."""
 
 
+@among_all_quantiles
 def forecast(
     model: xr.Dataset,
     ds: xr.Dataset,

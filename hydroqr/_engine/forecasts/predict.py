@@ -17,6 +17,7 @@ from hydroqr._engine.inputs.times import Clock, issue_offset, steps_of, time_coo
 from hydroqr._engine.models.matching import fits_of, match, remarks_of_fit
 from hydroqr._engine.models.model import STATUS_FIELDS, shared_attrs, shared_coords, written_units
 from hydroqr._engine.models.opening import open_model
+from hydroqr._engine.models.selections import among_all_quantiles
 from hydroqr._io.cf.writing import follow_cf, in_utc
 from hydroqr._methods.bands import Bands
 from hydroqr._methods.base import Method, places_of
@@ -48,6 +49,7 @@ class Schedule:
         return np.stack([span[:, days - day :].reshape(len(spans), -1)[:, steps] for day, span in by_day], axis=1)
 
 
+@among_all_quantiles
 def predict(
     model: xr.Dataset, ds: xr.Dataset, *, band: str, adapt: object, issue_hour: float | None, screen: object
 ) -> xr.Dataset:

@@ -15,6 +15,7 @@ from hydroqr._engine.inputs.network import Reader, gather
 from hydroqr._engine.inputs.resolve import Links
 from hydroqr._engine.models.model import build_model, by_lead_day, model_outputs
 from hydroqr._engine.models.pooling import borrowing, pooled
+from hydroqr._engine.models.selections import with_copies
 from hydroqr._methods.base import Fitted, Method
 from hydroqr._methods.registry import methods_of
 from hydroqr._methods.spec import Spec
@@ -38,7 +39,8 @@ def fit(ds: xr.Dataset, spec: Spec, links: Links) -> xr.Dataset:
     )
     for doubt in doubts(spec, int(used[used > 0].min())):
         warn(f"{doubt[0].upper()}{doubt[1:]}.")
-    return build_model(methods[0], network, links, arrays, ds)
+    model = build_model(methods[0], network, links, arrays, ds)
+    return with_copies(model) if spec.is_river else model
 
 
 def doubts(spec: Spec, days: int) -> list[str]:

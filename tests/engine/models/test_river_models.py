@@ -24,20 +24,16 @@ def test_a_reopened_model_forecasts_the_same(archive_model, known, tmp_path, suf
 @pytest.mark.parametrize("band", ["pointwise", "curve"])
 @pytest.mark.parametrize("selection", [{"lead_day": 2}, {"lead_day": [2, 1]}, {"quantile": [0.9, 0.1]}])
 def test_a_selection_predicts_its_part(history_model, known, selection, band):
-    options = {"band": band, "adapt": False if "quantile" in selection else "auto"}
-    part = history_model.sel(selection).pflqr.predict(known, **options).q
-    whole = history_model.pflqr.predict(known, **options).q.sel(quantile=part["quantile"], lead_day=part.lead_day)
-    # Quantiles that cross are sorted among those that are left.
-    assert np.isclose(part, whole, rtol=1e-3, equal_nan=True).mean() > (0.97 if "quantile" in selection else 0.9999)
+    part = history_model.sel(selection).pflqr.predict(known, band=band).q
+    whole = history_model.pflqr.predict(known, band=band).q
+    np.testing.assert_allclose(part, whole.sel(quantile=part["quantile"], lead_day=part.lead_day), rtol=1e-9)
 
 
-def test_selected_quantiles_are_steered_nearly_as_they_are_in_the_whole_model(history_model, known):
-    """One crossing that is sorted otherwise can change a miss, and so the steering of the days that follow it."""
-    part = history_model.sel(quantile=[0.1, 0.9]).pflqr.predict(known).q
-    whole, unsteered = (
-        history_model.pflqr.predict(known, adapt=adapt).q.sel(quantile=[0.1, 0.9]) for adapt in (True, False)
-    )
-    assert abs(part - whole).mean() < abs(unsteered - whole).mean() / 4
+@pytest.mark.parametrize("quantile", [0.9, [0.9]])
+def test_one_quantile_forecasts_exactly_as_it_does_among_the_rest(archive_model, known, quantile):
+    one = archive_model.sel(quantile=quantile)
+    xr.testing.assert_identical(one.pflqr.forecast(known).q, archive_model.pflqr.forecast(known).q.sel(quantile=[0.9]))
+    xr.testing.assert_equal(one.pflqr.ensemble(known), archive_model.pflqr.ensemble(known))
 
 
 @pytest.mark.parametrize("data_vars", ["all", "minimal"])
@@ -88,7 +84,8 @@ def test_a_doubted_last_reading_is_left_out_and_said_unless_screening_is_off(cat
     spiked = clean.copy(deep=True)
     spiked.q[-1, -1] *= 100
     screened, trusted = (history_model.pflqr.forecast(spiked, screen=screen) for screen in ("auto", False))
-    assert screened.status.item().startswith("doubted: the last reading") and trusted.status == "ok"
+    assert screened.status.item().startswith("doubted: the last reading")
+    assert trusted.status.item().startswith("beyond the record: the last reading")
     np.testing.assert_allclose(screened.q[1], history_model.pflqr.forecast(clean).q[1], rtol=0.1)
     assert trusted.q[1].max() > 10 * screened.q[1].max()
 
