@@ -37,3 +37,8 @@ def attenuated(series: Floats, spread: float) -> Floats:
 def through_reservoir(inflow: Floats, storage: float) -> Floats:
     """The outflow of a linear reservoir that starts empty."""
     return np.asarray(lfilter([1 / (1 + storage)], [1, -storage / (1 + storage)], inflow))
+
+
+def lagged_and_routed(inflow: Floats, delay: float, storage: float) -> Floats:
+    """The outflow of a reach that delays its inflow and then stores it. It starts steady, and loses no water."""
+    return inflow[:, :1] + through_reservoir(delayed(inflow, delay) - inflow[:, :1], storage)

@@ -29,8 +29,8 @@ class Memory(Ingredient, kind="memory"):
     """Of the `VARIABILITY_HOURS`. The week keeps a lull between two storms from closing the bands."""
     base_flow_decline: float = 0.2
     """The share of the master recession that goes on below the recent low."""
-    guide_room: float = 0.3
-    """How far a guide may pass the highest flow known, as a share of the record's range on the working scale."""
+    guide_room: float | None = None
+    """Any limit on how far a guide passes the highest flow known, as a share of the range of the working scale."""
 
 
 def has_history(response: Floats, origins: Ints, longest_gap: int) -> Bools:
@@ -122,9 +122,11 @@ class Past:
         return np.tanh((self.lows.min(axis=1) - self.scales.mean) / self.scales.spread)
 
     def guided(self, flows: Floats) -> Floats:
-        """(origin, lead) flows on the working scale. They level off above the highest known, so none runs away."""
+        """(origin, lead) flows on the working scale, within any `Memory.guide_room`."""
         scales = self.scales
         scaled, top = scales.transform.forward(flows), np.maximum(scales.highest, self.last)[:, None]
+        if self.memory.guide_room is None:
+            return scaled
         excess = np.maximum(scaled - top, 0)
         room = self.memory.guide_room * scales.headroom * (top - scales.lowest + scales.spread)
         return scaled - excess + excess / (1 + excess / room)

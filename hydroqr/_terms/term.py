@@ -80,6 +80,16 @@ class View:
         """How much it is about to move the river, which opens the bands before the river moves."""
         return 0.0
 
+    @property
+    def inflows(self) -> list[Floats]:
+        """For each of the `Term.routes`, the (origin, 1 + lead) flow that it brings, from the last reading on."""
+        return []
+
+    @property
+    def gain(self) -> float:
+        """Where the term measures water on its way to the gauge, what its `inflows` make of one unit of that."""
+        return 0.0
+
 
 class Outlook(NamedTuple):
     """What an archived forecast adds, as (origin, lead) arrays on the working scale."""
@@ -165,6 +175,11 @@ class Term(Ingredient):
     def archive_guides(self) -> Mapping[str, bool]:
         """Each guide of an `Outlook`, and whether its weight must not be negative."""
         return {}
+
+    @property
+    def routes(self) -> Sequence[str]:
+        """The ways in which it brings water to the gauge, the likeliest first."""
+        return ()
 
     @property
     def shared_names(self) -> Sequence[str]:

@@ -33,8 +33,6 @@ RECORD_FACTOR = 2.0
 """An excess levels off one gap beyond this multiple of the largest one that was held out."""
 LEAST_LIMIT = 8.0
 """The least such limit, in usual gaps: a short record may hold no large excess."""
-LEAST_ROOM = 0.5
-"""In gaps. A forecast that is itself beyond the record has this much room, where the record would give it less."""
 FITTED_LEADS = 24
 """Neighbouring leads repeat each other, so no more than this many are fitted to."""
 _TAIL_END = 0.01
@@ -47,6 +45,8 @@ class FloodOfRecord(NamedTuple):
     flow: float
     room: float
     """The excess at which the tail grows half as fast as it would."""
+    least_gaps: float = 0.5
+    """A forecast that is itself beyond the record has this much room, where the record would give it less."""
 
 
 def fit_tails(forecasts: Floats, observed: Floats, taus: Floats, days: Ints) -> Floats:
@@ -98,7 +98,7 @@ def quantiles_at(
     values[above] += _excess(tails[1], (1 - taus[-1]) / (1 - wanted[above]), gaps)
     if record is not None:
         beyond = np.maximum(values[above] - np.maximum(forecast[-1], record.flow), 0)
-        room = np.maximum(record.room, LEAST_ROOM * gaps)
+        room = np.maximum(record.room, record.least_gaps * gaps)
         values[above] += room * np.log1p(beyond / room) - beyond
     return np.where(known, np.maximum(values, floor), np.nan)
 

@@ -8,10 +8,11 @@ from scipy.special import ndtri
 
 from hydroqr._core.recipes import Ingredient
 from hydroqr._core.types import Floats, Ints
-from hydroqr._methods.base import Fitted
-from hydroqr._methods.river.layout import Regressors, over_leads
-from hydroqr._methods.river.training import HIGH_FLOW_REGIME
+from hydroqr._methods.base import Axis, Field, Fitted
+from hydroqr._methods.river.layout import Layout, Regressors, over_leads
+from hydroqr._methods.river.training import HIGH_FLOW_REGIME, Training
 from hydroqr._terms.past import Past, squash
+from hydroqr._terms.record import Record
 from hydroqr._terms.term import Term
 
 
@@ -45,6 +46,16 @@ class Draft:
 
 
 class Correction(Ingredient):
+    def axes(self, layout: Layout) -> dict[str, Axis]:
+        return {}
+
+    def fields(self, layout: Layout) -> dict[str, Field]:
+        return {}
+
+    def learn(self, training: Training, record: Record) -> Fitted:
+        """Its `fields`, where they need no held-out forecasts."""
+        return {}
+
     def applied(self, draft: Draft, change: Floats) -> Floats:
         """Both are (lead, quantile, origin) changes from the last reading, on the working scale."""
         raise NotImplementedError

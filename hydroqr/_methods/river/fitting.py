@@ -95,7 +95,9 @@ class Fitting:
             layout, record, fitted, scales, sample, previous["growth"] if previous else None, exact=exact
         )
         folds, reached = Folds.of(origins.days, record.points), reached[np.searchsorted(origins.usable, sample.origins)]
-        return cls(spec, record, origins, folds, own, reached, training, settings, fitted | sign_of(record), previous)
+        # A stage's datum is no floor, unless the readings have rested on it.
+        fitted |= {"nonnegative": False} if record.is_stage and not (record.response == 0).any() else sign_of(record)
+        return cls(spec, record, origins, folds, own, reached, training, settings, fitted, previous)
 
     def _borrowed(self, name: str, tau: float) -> Floats | None:
         """The network's coefficients at the nearest quantile."""

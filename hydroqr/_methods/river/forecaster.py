@@ -22,6 +22,7 @@ from hydroqr._methods.river import explaining, held_out
 from hydroqr._methods.river.archives import archive_features
 from hydroqr._methods.river.choices import candidates, usual_settings
 from hydroqr._methods.river.completing import Completion
+from hydroqr._methods.river.corrections import Correction
 from hydroqr._methods.river.fills import Filling, timekeepers
 from hydroqr._methods.river.fitting import FEWEST_ARCHIVE_DAYS, Fitting, Quantile, still_suits
 from hydroqr._methods.river.issuing import Issuer
@@ -80,6 +81,8 @@ class Forecaster(Method):
         }
         for term in self.layout.terms:
             axes |= term.axes()
+        for correction in self.spec.recipe.every(Correction):
+            axes |= correction.axes(self.layout)
         if self.archived:
             axes["archive_feature"] = Axis(list(archive_features(self.archived)), "feature of an archived forecast")
         if self.options.calibrate:
@@ -115,6 +118,8 @@ class Forecaster(Method):
         }
         for term in self.layout.terms:
             fields |= term.fields()
+        for correction in self.spec.recipe.every(Correction):
+            fields |= correction.fields(self.layout)
         if self.options.calibrate:
             shown = calibration_fields(self.spec.response.units, "1", ("issued",))
             fields |= shown | {
@@ -184,6 +189,8 @@ class Forecaster(Method):
             "days_used": len(state.origins.days),
             "days_dropped": state.origins.days_dropped,
         }
+        for correction in self.spec.recipe.every(Correction):
+            fitted |= correction.learn(state.training, state.record)
         found = {
             name: np.array(values)
             for name, *values in zip(Quantile._fields, *quantiles, strict=True)

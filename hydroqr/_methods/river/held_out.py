@@ -97,8 +97,9 @@ def draw(
     """(member, step), from a (quantile, step) forecast. Through a ``gap`` before the horizon, each keeps its rank."""
     scales = Scales.read(fitted["scales"], fitted["master_recession"])
     highest = float(scales.transform.inverse(np.array(scales.highest)))
-    room = recipe[MemberTails].room
-    record = FloodOfRecord(highest, room * scales.headroom * max(highest - scales.datum, scales.usual_flow))
+    room = recipe[MemberTails].room * scales.headroom * max(highest - scales.datum, scales.usual_flow)
+    stage_room = float(fitted.get("stage_room", np.nan))
+    record = FloodOfRecord(highest, room) if np.isnan(stage_room) else FloodOfRecord(highest, min(room, stage_room), 0)
     tails, dependence, floor = fitted["tails"], fitted["dependence"], floor_of(fitted)
     drawn = partial(
         draw_members,

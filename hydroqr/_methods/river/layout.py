@@ -13,9 +13,10 @@ from hydroqr._core.losses import Reals
 from hydroqr._core.types import Bools, Floats, Ints
 from hydroqr._methods.base import Axis, Field, Fitted
 from hydroqr._terms.blocks import Block, Surface
+from hydroqr._terms.inflows import Inflows
 from hydroqr._terms.past import Past
 from hydroqr._terms.scales import period_days
-from hydroqr._terms.term import Learned, Term
+from hydroqr._terms.term import Learned, Term, View
 from hydroqr._terms.windows import HOURS_PER_DAY
 
 INTERCEPT = Surface("alpha", "intercept", 3e-3, ["intercept"], np.eye(1), group="alpha")
@@ -92,6 +93,12 @@ class Regressors(NamedTuple):
     """The change that the variability amounts to by each lead."""
     surge: Floats
     expected: Floats
+    horizon: Horizon
+    views: Sequence[View]
+
+    @property
+    def inflows(self) -> Inflows:
+        return Inflows.of(self.views)
 
     @property
     def size(self) -> Floats:
@@ -158,7 +165,7 @@ class Layout:
         for view in views.values():
             surge += view.surge
             expected += view.expected
-        return Regressors(past, leads, states, guides, swing.T, surge.T, expected.T)
+        return Regressors(past, leads, states, guides, swing.T, surge.T, expected.T, self.horizon, [*views.values()])
 
     def growth(self, fitted: Learned, leads: Ints) -> Floats:
         """(lead, 1): this river's errors over `Regressors.size`."""

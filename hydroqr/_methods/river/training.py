@@ -13,6 +13,7 @@ from hydroqr._methods.river.layout import Layout, Regressors
 from hydroqr._methods.river.origins import Folds, reach
 from hydroqr._methods.river.regression import Regression, centrality
 from hydroqr._terms.borrowing import borrowed_share
+from hydroqr._terms.inflows import Inflows
 from hydroqr._terms.past import Past
 from hydroqr._terms.record import Record
 from hydroqr._terms.scales import Scales
@@ -90,6 +91,7 @@ class Training:
     """The `borrowed_share`."""
     kept: Bools
     """Which of the layout's features the regression has."""
+    inflows: Inflows
 
     @classmethod
     def of(
@@ -118,7 +120,7 @@ class Training:
         stakes = size * transform.flow_per_step(transform.inverse(last + regressors.expected))
         emphasis = Emphasis(stakes, np.where(origins % record.points == 0, DAY_END_WEIGHT, 1), counts)
         weights = emphasis.weights(0.5)
-        positive, kinds = layout.positive(learned), regimes(regressors)
+        positive, kinds, inflows = layout.positive(learned), regimes(regressors), regressors.inflows
         share, kept = borrowed_share(record), np.ones(layout.width, dtype=bool)
         # Single precision halves the time, but cannot resolve the corners of the exact loss.
         dtype = np.float64 if exact else np.float32
@@ -131,7 +133,9 @@ class Training:
             regression = Regression.of(
                 values, weights, basis, guides, states=regressors.states, gain=gain, positive=positive
             )
-            return cls(layout, scales, sample, regression, growth, last, unit, observed, emphasis, kinds, share, kept)
+            return cls(
+                layout, scales, sample, regression, growth, last, unit, observed, emphasis, kinds, share, kept, inflows
+            )
 
         if growth is not None:
             return trained(growth)

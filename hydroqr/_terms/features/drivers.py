@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from hydroqr._core.recipes import added
 from hydroqr._core.types import Floats
 from hydroqr._terms.blocks import CurveBlock, NamedBlock, Surface
 from hydroqr._terms.kinds.drivers import SPEEDS, DriverScales, DriverTerm, DriverView
@@ -34,6 +35,8 @@ STATE = {
 class DriverCurve(CurveBlock, kind="driver curve"):
     of, label, long_name = DriverTerm, "{}", "effect of {}"
     ridge: float = 12
+    monotone: bool = added(True, before=False)
+    """Whether amounts that have fallen, like those to come, can only raise the river."""
 
     def surface(self, term: DriverTerm) -> Surface:
         source = term.source
@@ -52,15 +55,16 @@ class DriverCurve(CurveBlock, kind="driver curve"):
         return (_against_variability(past, view.scales, day) @ means).T
 
     def positive(self, term: DriverTerm, learned: Learned) -> bool:
-        return term.source.lag == 0 and not term.scales(learned).differenced
+        return (self.monotone or term.source.lag == 0) and not term.scales(learned).differenced
 
 
 class WetDriverCurve(DriverCurve, kind="wet driver curve"):
     label, long_name = "{}_wet", "added effect of {} on a high river"
-    knots: int | None = 4
+    knots: int | None = 2
 
     def columns(self, view: DriverView, surface: Surface) -> Iterable[Floats]:
-        height = view.past.wetness[:, None] if surface.concurrent else view.past.height
+        past, one_sided = view.past, self.monotone and not view.scales.differenced
+        height = past.wetness[:, None] if surface.concurrent else past.wetness if one_sided else past.height
         return [column * height for column in super().columns(view, surface)]
 
 
@@ -69,6 +73,8 @@ class DriverState(NamedBlock, kind="driver state"):
     meanings = STATE
     ridge: float = 18
     features: tuple[str, ...] = tuple(STATE)
+    monotone: bool = added(True, before=False)
+    """Whether amounts that have fallen can only raise the river. Their conditions are then shares, from 0 to 1."""
 
     def values(self, view: DriverView) -> dict[str, Floats]:
         past, scales, water = view.past, view.scales, view.water[:, : view.now]
@@ -77,16 +83,22 @@ class DriverState(NamedBlock, kind="driver state"):
         means = _against_variability(past, scales, water @ (fading / fading.sum(axis=0))).T
         recent = {f"last_{hours:g}h": mean for hours, mean in zip(RECENT_HOURS, means, strict=True)}
         size = np.abs(water[:, -past.period :]).mean(axis=1, keepdims=True)
+        height, january, april, rising = past.height, past.season[0] / 2, past.season[1] / 2, np.tanh(past.trend(1))
+        if self.positive(view.term, view.learned):
+            height, january, april, rising = past.wetness, january + 0.5, april + 0.5, rising.clip(min=0)
         return {
             **recent,
-            **{f"{name}*height": mean * past.height for name, mean in recent.items()},
-            "last_5h*season_cos": recent["last_5h"] * past.season[0] / 2,
-            "last_5h*season_sin": recent["last_5h"] * past.season[1] / 2,
-            "last_5h*direction": recent["last_5h"] * np.tanh(past.trend(1)),
+            **{f"{name}*height": mean * height for name, mean in recent.items()},
+            "last_5h*season_cos": recent["last_5h"] * january,
+            "last_5h*season_sin": recent["last_5h"] * april,
+            "last_5h*direction": recent["last_5h"] * rising,
             "onset": np.sqrt(np.abs(recent["last_1.5h"]) * past.steadiness),
             "unrest": _against_variability(past, scales, size)[:, 0],
             "value": squash((view.series[:, view.now - 1] - scales.mean) / scales.spread) * past.steadiness,
         }
+
+    def positive(self, term: DriverTerm, learned: Learned) -> bool:
+        return self.monotone and not term.scales(learned).differenced
 
 
 class Routed(NamedBlock, kind="routed"):

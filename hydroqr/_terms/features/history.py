@@ -66,7 +66,7 @@ class Changes(CurveBlock, kind="changes"):
 
 class Rises(Changes, kind="rises"):
     label, long_name = "rises", "added effect of the last day's rises"
-    knots: int | None = 5
+    knots: int | None = 3
 
     def _taken(self, changes: Floats) -> Floats:
         return changes.clip(min=0)
@@ -76,7 +76,13 @@ class RiverState(NamedBlock, kind="state"):
     of, label, long_name, dim, group = HistoryTerm, "state", "effect of the river's state", "state", "state"
     meanings = STATE | dict.fromkeys(INTERACTIONS, "a product: the effect of the one depends on the other")
     ridge: float = 18
-    features: tuple[str, ...] = tuple(meanings)
+    features: tuple[str, ...] = (
+        *("above_3_day_low", "below_7_day_high", "activity", "season_cos", "season_sin", "week_variability", "noise"),
+        *("curvature_size", "curvature*direction", "slope*direction", "onset", "day_direction", "height*height"),
+        *("season_cos*steadiness", "season_sin*steadiness", "rise*activity", "rise*above_7_day_low", "fall*activity"),
+        *("fall*height", "fall*above_7_day_low", "rise*trend", "rise*day_trend", "rise*season_cos", "trend*height"),
+        *("day_trend*height", "curvature*activity"),
+    )
 
     def values(self, view: View) -> dict[str, Floats]:
         return _state(view.past)

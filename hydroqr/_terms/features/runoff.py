@@ -39,7 +39,11 @@ class Runoff(NamedBlock, kind="runoff"):
     of, label, long_name, dim = RainTerm, "{}_runoff", "weight of the runoff", "runoff"
     meanings, concurrent = RUNOFF, True
     ridge: float = 3
-    features: tuple[str, ...] = tuple(RUNOFF)
+    features: tuple[str, ...] = (
+        *("calibrated", "thin_soil", "deep_soil", "least_of_timings", "most_of_timings", "small_rise", "large_rise"),
+        *("river_low", "soil_wet", "base_flow_low", "base_flow_high", "season_july", "half_season_april"),
+    )
+    """A dry soil and the model's error are no conditions here, since more rain could make the rise less by them."""
 
     def values(self, view: RainView) -> dict[str, Floats]:
         past, runs, rise = view.past, view.runs, view.timings[0]
@@ -49,10 +53,11 @@ class Runoff(NamedBlock, kind="runoff"):
             "river": np.tanh(past.height),
             "soil": np.tanh((soil - usual_soils.mean()) / (2 * usual_soils.std() + 0.1)),
             "base_flow": past.low_flow_height / 2,
-            "model": np.tanh(view.errors[24] / past.variability / 10),
             "season": past.season[0] / 2,
             "half_season": past.season[1] / 2,
         }
+        if {"model_over", "model_under"} & set(self.features):
+            conditions["model"] = np.tanh(view.errors[24] / past.variability / 10)
         small, large = small_and_large(past, rise)
         return {
             "calibrated": rise,
@@ -76,11 +81,14 @@ class Drainage(NamedBlock, kind="drainage"):
     of, label, long_name, dim = RainTerm, "{}_drainage", "weight of the drainage", "drainage"
     meanings, concurrent, part = DRAINAGE, True, "own past"
     ridge: float = 3
-    features: tuple[str, ...] = tuple(DRAINAGE)
+    features: tuple[str, ...] = ("no_inflow",)
+    """The errors are left out, since rain that the river has yet to show would lower the forecast through them."""
     acting_hours: tuple[float, ...] = (3, 6, 12)
     """The time in which each run's error is taken to act."""
 
     def values(self, view: RainView) -> dict[str, Floats]:
+        if self.features == ("no_inflow",):
+            return {"no_inflow": view.drained}
         return {"no_inflow": view.drained} | {
             f"error_{hours}h": error[:, None] * view.past.relaxation(view.leads, acting) * max(acting / hours, 1)
             for (hours, error), acting in zip(view.errors.items(), self.acting_hours, strict=True)

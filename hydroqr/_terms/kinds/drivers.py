@@ -4,16 +4,17 @@ A driver becomes *water* in the river's own units: its amounts if, like rain, it
 changes. The water is then routed to the gauge with the delay that the record shows.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from hydroqr._core.recipes import Ingredient
+from hydroqr._core.recipes import Ingredient, added
 from hydroqr._core.types import FitError, Floats, Ints
-from hydroqr._hydrology.routing import attenuated, delayed, through_reservoir, travel_time
+from hydroqr._hydrology.routing import attenuated, delayed, lagged_and_routed, through_reservoir, travel_time
 from hydroqr._terms.past import Past
-from hydroqr._terms.record import Record, Source
+from hydroqr._terms.record import RESPONSE, Record, Source
 from hydroqr._terms.scales import Scales, period_days, steps_in
 from hydroqr._terms.term import Facts, Learned, Sample, Term, View
 from hydroqr._terms.variables import Axis, Field
@@ -36,6 +37,11 @@ class Routing(Ingredient, kind="routing"):
     """For amounts: a delay in travel times, and a storage time in travel times plus hours."""
     waves: tuple[tuple[float, float], ...] = ((0.8, 0.1), (1, 0.1), (1.2, 0.1), (1.2, 0.8))
     """For changes: a delay and a spread, both in travel times."""
+    reaches: tuple[tuple[float, float, float], ...] = added(
+        ((1, 0, 0), (0, 0, 0), (0.5, 0.25, 0), (0.8, 0.1, 0), (1, 0.25, 1), (1.25, 0.25, 0), (1, 1, 4), (1, 2, 24)),
+        before=(),
+    )
+    """For the plain hydrograph, in the form of the `reservoirs`."""
 
 
 class DriverScales(NamedTuple):
@@ -73,6 +79,10 @@ class DriverTerm(Term, kind="driver"):
     @property
     def is_flow(self) -> bool:
         return self.source.variable == self.setting.response.variable
+
+    @property
+    def routes(self) -> Sequence[str]:
+        return [f"reach_{place}" for place in range(len(self.recipe[Routing].reaches))]
 
     def axes(self) -> dict[str, Axis]:
         return {"driver_scale": Axis(DriverScales._fields, "constant of a term's working scale")}
@@ -180,6 +190,21 @@ class DriverView(View):
     @cached_property
     def routed(self) -> list[Floats]:
         return self.term.routed(self.past, self.leads, self.scales, self.series)
+
+    @property
+    def inflows(self) -> list[Floats]:
+        """As departures from the term's mean."""
+        past, scales, steps = self.past, self.scales, self.now - 1 + np.append(0, self.leads)
+        travel, water = scales.delay_hours / past.record.step_hours, scales.water * (self.series - scales.mean)
+        return [
+            lagged_and_routed(water, travel * delay, travel * storage + hours / past.hours_per_step)[:, steps]
+            for delay, storage, hours in past.recipe[Routing].reaches
+        ]
+
+    @property
+    def gain(self) -> float:
+        own, river = (self.past.record.units.get(name) for name in (self.term.name, RESPONSE))
+        return max(self.scales.water, 0.0) * (own == river and (own is not None or self.term.is_flow))
 
     @property
     def surge(self) -> Floats:

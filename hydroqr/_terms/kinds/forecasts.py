@@ -19,6 +19,15 @@ def members_ahead(past: Past, source: Source, steps: int) -> tuple[Floats, Ints]
     return windows(series, past.origins, steps)[None], np.full(len(past.origins), steps)
 
 
+def mean_ahead(past: Past, source: Source, steps: int) -> Floats:
+    """(origin, step): the mean of an archive's members, NaN where it has no value."""
+    record, key = past.record, (source.name, "mean")
+    if key not in record.cache:
+        record.cache[key] = record.archives[source.name].of_mean()
+    starts, known_at = record.hours_at(past.origins), record.hours_at(past.issued)
+    return np.asarray(record.cache[key].ahead(starts, known_at, record.step_hours, steps)[0][0])
+
+
 def fading(past: Past, reach: Ints, leads: Ints) -> Floats:
     """(origin, lead): 1 as far as an archive reaches, and soon 0 after."""
     beyond = np.maximum(leads - reach[:, None], 0) * past.hours_per_step / past.recipe[ArchiveReading].fading_hours

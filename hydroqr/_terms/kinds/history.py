@@ -1,10 +1,14 @@
 """`History`: the river's own past."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hydroqr._terms.past import MEMORY_PERIODS, Memory
+import numpy as np
+
+from hydroqr._core.types import Floats, Ints
+from hydroqr._terms.past import MEMORY_PERIODS, Memory, Past
 from hydroqr._terms.scales import period_days
-from hydroqr._terms.term import Inputs, Term
+from hydroqr._terms.term import Inputs, Learned, Term, View
 
 
 @dataclass(frozen=True)
@@ -36,8 +40,21 @@ class HistoryTerm(Term, kind="history"):
     def memory(self) -> int:
         return MEMORY_PERIODS * period_days(self.points)
 
+    @property
+    def routes(self) -> Sequence[str]:
+        return ["steady"]
+
+    def view(self, learned: Learned, past: Past, leads: Ints) -> View:
+        return HistoryView(self, learned, past, leads)
+
     def text(self) -> str:
         return "History()"
 
     def in_words(self) -> list[str]:
         return ["the gauge's own readings"]
+
+
+class HistoryView(View):
+    @property
+    def inflows(self) -> list[Floats]:
+        return [np.full((len(self.past.origins), 1 + len(self.leads)), self.past.scales.usual_flow)]

@@ -16,7 +16,7 @@ from hydroqr._terms.archive import ArchiveReading
 from hydroqr._terms.kinds.arguments import call_text, delay_hours, observed, part_of, require_an_archive, require_names
 from hydroqr._terms.kinds.catchment import MONTHS, SOILS, Catchment, Climate, Forcing, Hydrographs
 from hydroqr._terms.kinds.drivers import SPEEDS, DriverTerm, DriverView, Routing
-from hydroqr._terms.kinds.forecasts import fading, members_ahead
+from hydroqr._terms.kinds.forecasts import fading, mean_ahead, members_ahead
 from hydroqr._terms.past import Past
 from hydroqr._terms.record import Record, Source
 from hydroqr._terms.scales import Scales, period_days
@@ -156,6 +156,10 @@ class RainTerm(DriverTerm, kind="rain"):
     @property
     def knows_the_rain(self) -> bool:
         return bool(self.forecast and not self.archive)
+
+    @property
+    def routes(self) -> Sequence[str]:
+        return ["runoff"]
 
     @property
     def shared_names(self) -> Sequence[str]:
@@ -333,6 +337,19 @@ class RainView(DriverView):
     @property
     def expected(self) -> Floats:
         return self.timings[0] + self.drained
+
+    @property
+    def inflows(self) -> list[Floats]:
+        past, change = self.past, self.expected
+        if self.term.forecast and self.term.archive:
+            rain = np.nan_to_num(mean_ahead(past, self.term.forecast, self.runs.steps)).clip(min=0)
+            change = self.runs.runoff(rain, self.temperature)[0]
+        flows = past.scales.transform.inverse(past.last[:, None] + change)
+        return [np.column_stack([past.last_flow, flows]) - past.scales.datum]
+
+    @property
+    def gain(self) -> float:
+        return 0.0
 
     @property
     def surge(self) -> Floats:

@@ -1,6 +1,6 @@
 """`Simulation`: a hydrological model's run, tied to the last reading in several ways."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from datetime import timedelta
 from functools import cached_property
@@ -13,7 +13,7 @@ from hydroqr._core.types import FitError, Floats, Ints
 from hydroqr._hydrology.routing import attenuated, delayed, through_reservoir
 from hydroqr._terms.archive import ArchiveReading
 from hydroqr._terms.kinds.arguments import call_text, delay_hours, observed, part_of, require_an_archive, require_names
-from hydroqr._terms.kinds.forecasts import fading, members_ahead
+from hydroqr._terms.kinds.forecasts import fading, mean_ahead, members_ahead
 from hydroqr._terms.past import WEEK, Past
 from hydroqr._terms.record import Record, Source
 from hydroqr._terms.scales import Scales, period_days
@@ -137,6 +137,10 @@ class SimulationTerm(Term, kind="simulation"):
     def archive_guides(self) -> Mapping[str, bool]:
         return dict.fromkeys(self.recipe[RunReading].archive_features, False)
 
+    @property
+    def routes(self) -> Sequence[str]:
+        return ["run"]
+
     def fields(self) -> dict[str, Field]:
         return {f"bias_{self.name}": Field((), f"the mean flow over that of {self.name}", whole=True)}
 
@@ -167,7 +171,7 @@ class SimulationTerm(Term, kind="simulation"):
         return reaches
 
     def view(self, learned: Learned, past: Past, leads: Ints) -> View:
-        return (SimulationView if self.run else View)(self, learned, past, leads)
+        return (SimulationView if self.run else ArchivedRunView)(self, learned, past, leads)
 
     def outlook(self, learned: Learned, past: Past, leads: Ints) -> Outlook:
         assert self.forecast
@@ -243,9 +247,22 @@ class SimulationTerm(Term, kind="simulation"):
         return guides
 
 
-class SimulationView(View):
+class ArchivedRunView(View):
     term: SimulationTerm
 
+    @property
+    def flows(self) -> Floats:
+        """(origin, step): the memory, and then the run ahead."""
+        assert self.term.forecast
+        ahead = mean_ahead(self.past, self.term.forecast, int(self.leads.max()))
+        return self.term.window(self.learned, self.past, ahead)
+
+    @property
+    def inflows(self) -> list[Floats]:
+        return [self.flows[:, self.term.memory * self.term.points - 1 + np.append(0, self.leads)]]
+
+
+class SimulationView(ArchivedRunView):
     @cached_property
     def flows(self) -> Floats:
         term, ahead = self.term, np.full((len(self.past.origins), int(self.leads.max())), np.nan)

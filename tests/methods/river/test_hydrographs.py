@@ -10,6 +10,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from hydroqr import Lag, Simulation
+from hydroqr._core.remarks import Flag
 
 
 @pytest.fixture(scope="module")
@@ -100,7 +101,7 @@ def test_a_short_warm_up_is_said_and_enough_is_as_good_as_the_whole_record(catch
         rain_model.pflqr.forecast(stormy.isel(day=slice(start, None)), adapt=False)
         for start in (0, day - needed, day - needed // 2)
     )
-    assert whole.status == enough.status == "ok"
+    assert whole.status_flags == enough.status_flags == Flag.BEYOND_THE_RECORD
     # The warm-up ends when the soil is within a twentieth of that of an unbroken run.
     xr.testing.assert_allclose(enough.q, whole.q, rtol=0.05)
     assert f"short warm-up: {needed // 2} of the {needed} days of 'rain'" in short.status.item()
