@@ -1,6 +1,7 @@
 """Probabilistic river forecasts by penalized function-on-function quantile regression."""
 
 from hydroqr import _accessor  # noqa: F401  Registers .pflqr.
+from hydroqr._basin.basin import Basin, open_basin
 from hydroqr._engine.verification.compare import compare
 from hydroqr._io.catalog.entries import open_sample
 from hydroqr._io.curves.series import to_series
@@ -14,6 +15,7 @@ from hydroqr._terms.declared import History, Lag, Rain, Simulation, Upstream
 __version__ = "0.1.0"
 
 __all__ = [
+    "Basin",
     "History",
     "Lag",
     "Rain",
@@ -22,6 +24,7 @@ __all__ = [
     "catchment_means",
     "compare",
     "describe",
+    "open_basin",
     "open_gauges",
     "open_inputs",
     "open_sample",

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 
 from hydroqr._cli.arguments import make_parser
-from hydroqr._cli.console import Exit, complain, plain_warnings
+from hydroqr._cli.console import ON_A_BASIN, Exit, complain, plain_warnings
 from hydroqr._service.destination import RunError
 
 __all__ = ["main"]
@@ -14,6 +14,7 @@ __all__ = ["main"]
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code."""
     args = make_parser().parse_args(argv)
+    ON_A_BASIN.set("basin" in args)
     for stream in (sys.stdout, sys.stderr):
         # A scheduled job's locale may be unable to spell a gauge's name.
         if hasattr(stream, "reconfigure"):

@@ -22,13 +22,14 @@ def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="hydroqr",
         description="Probabilistic river forecasts from gauge records.",
-        epilog="Start with 'hydroqr demo', then 'hydroqr forecast FILE'.",
+        epilog="Start with 'hydroqr demo', then 'hydroqr forecast FILE' or 'hydroqr init FILES'.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"hydroqr {version('hydroqr')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
-    _command(commands, "demo", "forecast a synthetic basin, and write a NetCDF file and a fan chart here")
+    _command(commands, "demo", "run a synthetic basin file, and write its bulletin, a NetCDF file and a chart here")
+    _add_basin_commands(commands)
     _add_records(_command(commands, "describe", "say what a file holds, and what is assumed in reading it"))
     _batch_command(commands, "fit", "fit a model to each gauge", "a .nc file (default: model.nc)")
 
@@ -90,13 +91,7 @@ def _add_records(parser: argparse.ArgumentParser) -> Any:
     )
     data = parser.add_argument_group("the data")
     data.add_argument("--catalog", type=Path, metavar="CATALOG.yaml", help="look FILE up as an entry of this catalog")
-    data.add_argument(
-        "--read",
-        action="append",
-        default=[],
-        metavar="OPTION=VALUE",
-        help=f"how to read the files, as in date_order=DMY or step=15min; repeat for more. {', '.join(READ_OPTIONS)}",
-    )
+    _add_read(data)
     return data
 
 
@@ -128,11 +123,53 @@ def _batch_command(commands: Any, name: str, purpose: str, output: str) -> argpa
     model.add_argument("--pool", action="store_true", default=None, help="let young gauges borrow from the others")
     model.add_argument("--no-screen", action="store_true", help="trust every reading, and leave out no spike")
     _add_guides(parser)
+    _add_where(parser)
+    return parser
 
+
+def _add_read(parser: Any) -> None:
+    parser.add_argument(
+        "--read",
+        action="append",
+        default=[],
+        metavar="OPTION=VALUE",
+        help=f"how to read the files, as in date_order=DMY or step=15min; repeat for more. {', '.join(READ_OPTIONS)}",
+    )
+
+
+def _add_where(parser: argparse.ArgumentParser) -> None:
     where = parser.add_argument_group("where it runs (default: threads on this machine)").add_mutually_exclusive_group()
     where.add_argument("--workers", type=_count, metavar="N", help="on N processes of this machine")
     where.add_argument("--scheduler", metavar="ADDRESS", help="on a dask cluster, such as tcp://HOST:8786")
-    return parser
+
+
+def _add_basin_commands(commands: Any) -> None:
+    init = _command(commands, "init", "write a basin file from your data, which 'hydroqr run' runs as it is")
+    init.add_argument("files", nargs="+", metavar="FILE", help="readings, rain grids, rain forecasts and outlines")
+    init.add_argument(
+        "-o", "--output", type=Path, default=Path("basin.yaml"), metavar="PATH", help="(default: %(default)s)"
+    )
+    _add_read(init)
+
+    run = _command(commands, "run", "fetch, fit and forecast a whole basin, and write its bulletin", _EXIT_CODES)
+    verify = _command(commands, "verify", "score a basin's kept forecasts against what then happened")
+    for parser in (run, verify):
+        parser.add_argument("basin", type=Path, metavar="BASIN.yaml", help="a basin file, as 'hydroqr init' writes")
+    run.add_argument("--issue-time", metavar="TIME", help="replay this moment, such as '2014-11-04 06:00'")
+    run.add_argument("--until", metavar="TIME", help="replay every day from --issue-time to this time or day")
+    run.add_argument("--every", metavar="INTERVAL", help="replay at this interval instead, such as 6h")
+    run.add_argument(
+        "--what-if",
+        action="append",
+        default=[],
+        metavar="CHANGE",
+        help="such as '50 mm tonight', 'release = 80 m3/s tomorrow' or 'rain as it fell'; repeat for more",
+    )
+    run.add_argument("--offline", action="store_true", help="ask no feed, and use what is stored")
+    _add_where(run)
+    verify.add_argument("--start", metavar="TIME", help="the first time or day of issue to score (default: the first)")
+    verify.add_argument("--end", metavar="TIME", help="the last time or day of issue to score (default: the last)")
+    verify.add_argument("--replays", action="store_true", help="score the replays, even if real forecasts are kept")
 
 
 def _add_guides(parser: argparse.ArgumentParser) -> None:

@@ -15,7 +15,11 @@ from hydroqr._service.records import Records
 def records_named_in(args: argparse.Namespace) -> Records:
     if args.catalog and len(args.files) > 1:
         raise ValueError(f"With --catalog, name one entry, not {listing(args.files)}.")
-    return Records(args.files, args.catalog, catalog.typed(dict(map(_read_option, args.read))))
+    return Records(args.files, args.catalog, read_options(args))
+
+
+def read_options(args: argparse.Namespace) -> dict[str, Any]:
+    return catalog.typed(dict(map(_read_option, args.read)))
 
 
 def forecasts_named_in(args: argparse.Namespace) -> dict[str, list[str]]:

@@ -13,7 +13,7 @@ from hydroqr._core.types import Floats
 from hydroqr._engine.inputs.options import middle_of
 from hydroqr._engine.models.text_tables import aligned_lines
 from hydroqr._engine.warning.briefing import Briefing, names_of, unaccounted_for
-from hydroqr._engine.warning.outlook import PEAK_RANGE, POSSIBLE
+from hydroqr._engine.warning.outlook import PEAK_RANGE, POSSIBLE, WARNING_LEVEL
 from hydroqr._engine.warning.standing import State, by_state
 
 MAX_TABLE_ROWS = 12
@@ -72,8 +72,13 @@ def print_briefings(briefings: Sequence[Briefing]) -> None:
                 heading = next(heading for heading, kinds in _HEADINGS.items() if flags & kinds)
                 named[heading][name] = status.removeprefix(f"{heading.lower()}: ")
         named["Stale"] |= dict.fromkeys(briefing.absent, "in the model, but not in the data")
-        print_outcome("Forecast", briefing.forecast, [named["Failed"].get(name, "") for name in briefing.gauges])
-        print_peaks(briefing.outlook, briefing.forecast["quantile"].values, briefing.members)
+    for response in dict.fromkeys(briefing.forecast.attrs["response"] for briefing in briefings):
+        alike = [briefing for briefing in briefings if briefing.forecast.attrs["response"] == response]
+        failures = [named["Failed"].get(name, "") for briefing in alike for name in briefing.gauges]
+        print_outcome("Forecast", alike[0].forecast, failures)
+        if sum(not reason for reason in failures) <= MAX_TABLE_ROWS:
+            peaks = xr.concat([each.outlook.drop_dims(WARNING_LEVEL, errors="ignore") for each in alike], "gauge")
+            print_peaks(peaks, alike[0].forecast["quantile"].values, alike[0].members)
     _print_standings(briefings)
     for heading in reversed(_HEADINGS):
         print_named(heading, named[heading])

@@ -35,7 +35,7 @@ def test_the_version_comes_without_the_slow_imports():
     assert not imported & {"matplotlib", "distributed", "dask.array", "netCDF4"}
 
 
-@pytest.mark.parametrize("command", ["", "demo", "fit", "forecast", "backtest", "reproduce"])
+@pytest.mark.parametrize("command", ["", "demo", "init", "run", "verify", "fit", "forecast", "backtest", "reproduce"])
 def test_help(run, command):
     outcome = run(f"{command} --help")
     assert outcome.code == 0
@@ -47,7 +47,9 @@ def test_the_demo_writes_a_forecast_and_a_chart_called_synthetic(run):
     assert not plt.get_fignums()
     assert (outcome.code, outcome.err) == (0, "")
     assert "synthetic" in outcome.out
-    assert sorted(os.listdir()) == ["synthetic_forecast.nc", "synthetic_forecast.png"]
+    assert sorted(os.listdir()) == ["synthetic_demo", "synthetic_forecast.nc", "synthetic_forecast.png"]
+    assert "grid: radar.nc" in Path("synthetic_demo/basin.yaml").read_text()
+    assert "synthetic_lower" in Path("synthetic_demo/basin_output/bulletin.html").read_text(encoding="utf-8")
     forecast = load("synthetic_forecast.nc")
     assert "Synthetic" in forecast.attrs["title"]
     assert np.isfinite(forecast.discharge).all()

@@ -5,40 +5,33 @@ import time
 from functools import partial
 from pathlib import Path
 
-from hydroqr._cli import summary
-from hydroqr._cli.console import Exit
-from hydroqr._core.messages import counted
-from hydroqr._engine.warning.outlook import outlook_of
-from hydroqr._io.catalog.synthetic import synthetic_basin
-from hydroqr._service import result_files
-from hydroqr._service.destination import Destination
+from hydroqr._basin.demo import can_read_grids, write_demo
+from hydroqr._basin.file.plan import BasinPlan
+from hydroqr._basin.products import shared_briefing
+from hydroqr._basin.runs import Runs
+from hydroqr._basin.store import write_files
+from hydroqr._cli.commands.run import print_forecast
+from hydroqr._cli.console import Exit, nearby, say
+from hydroqr._service import products, result_files
 
-FORECAST, CHART = Path("synthetic_forecast.nc"), Path("synthetic_forecast.png")
-# Small, so that a first run is quick on a slow machine.
-DAYS, QUANTILES = 180, (0.025, 0.25, 0.5, 0.75, 0.975)
+FOLDER, FORECAST, CHART = Path("synthetic_demo"), Path("synthetic_forecast.nc"), Path("synthetic_forecast.png")
 
 
 def run(args: argparse.Namespace) -> int:
-    import matplotlib.pyplot as plt
-
     started = time.perf_counter()
-    # There may be no screen.
-    plt.switch_backend("agg")
-    with Destination(FORECAST, [result_files.NETCDF]) as netcdf, Destination(CHART, [".png"]) as chart:
-        ds = synthetic_basin(n_days=DAYS)
-        # A forecast issued in a flood has more to show than one in a dry spell.
-        peaks = ds["discharge"].isel(gauge=0, day=slice(-60, None)).max("hour")
-        ds = ds.sel(day=slice(None, peaks.idxmax("day")))
-        size = f"{counted(ds.sizes['gauge'], 'gauge')} and {ds.sizes['day']:,} days"
-        print(f"Fitting a synthetic basin (simulated, not measured): {size} of hourly discharge.", flush=True)
-        forecast = ds.pflqr.fit("discharge", quantiles=QUANTILES).pflqr.forecast(ds)
-        netcdf.write(partial(result_files.write, forecast))
-        figure = forecast.pflqr.plot(ds)
-        chart.write(partial(figure.savefig, dpi=120))
-        plt.close(figure)
-
-    print(f"The next 24 hours, in {forecast['discharge'].attrs['units']}:")
-    summary.print_peaks(outlook_of(forecast, None, None), forecast["quantile"].values)
-    print(f"Wrote {FORECAST} and {CHART} in {time.perf_counter() - started:.1f} s.")
-    print("For a river of your own: hydroqr forecast FILE")
+    basin = write_demo(FOLDER)
+    say(f"Running {basin}, a synthetic basin (simulated, not measured).")
+    if not can_read_grids():
+        say("Its rain is a series for each gauge. With the extra 'grids' installed, it is a radar grid.")
+    ((issued, written),) = Runs(BasinPlan.read(basin), say).issue()
+    write_files(
+        {
+            FORECAST: partial(result_files.write, issued.forecast),
+            CHART: partial(products.picture, shared_briefing(issued.forecast, issued)),
+        }
+    )
+    print_forecast(issued)
+    say(f"Wrote {nearby(written[0])}, {FORECAST} and {CHART} in {time.perf_counter() - started:.1f} s.")
+    say(f"Try: hydroqr run {basin} --what-if '30 mm tonight'")
+    say("For rivers of your own: hydroqr init FILES, or hydroqr forecast FILE")
     return Exit.SUCCESS

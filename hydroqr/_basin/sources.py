@@ -1,0 +1,281 @@
+"""Open a basin's sources on one time axis, and give each gauge's series as it was known at a time."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hydroqr._basin.facts import FACTS, fact_coords, facts_in
+from hydroqr._basin.feeds.local_record import Feed, LocalRecord
+from hydroqr._basin.feeds.updating import ids_asked, update_feeds, use_of
+from hydroqr._basin.file.plan import BasinPlan
+from hydroqr._basin.file.schema import OBSERVED, RIVER, Reference, SourceEntry
+from hydroqr._basin.series import as_rate, chosen, in_units, last_wins, variables_at, weighted_mean
+from hydroqr._basin.time_axis import TimeAxis
+from hydroqr._core.messages import listing
+from hydroqr._engine.inputs.archives import is_archive
+from hydroqr._io.curves.assembly import UNNAMED_KEY
+from hydroqr._io.curves.series import to_series
+from hydroqr._io.grids.means import catchment_means
+from hydroqr._io.opening import open_gauges, to_curves
+from hydroqr._io.time.clocks import NOT_STATED
+from hydroqr._service.records import as_bad_input, loaded_if_small
+
+_OF_AVERAGING = ("crs", "min_cover", "max_distance")
+
+
+class Sources:
+    """Each source is read once, so one of these serves one run. A source that fails troubles only its own gauges."""
+
+    def __init__(self, plan: BasinPlan) -> None:
+        self.plan = plan
+        self.faults: dict[str, None] = {}
+        """What could not be read or fetched, in the order in which it was met."""
+        self._opened: dict[Any, xr.Dataset | ValueError] = {}
+        self._dead_feeds: dict[Feed, str] = {}
+        self._units: dict[str, str | None] = {str(quantity): unit for quantity, unit in plan.entry.units.items()}
+
+    @cached_property
+    def axis(self) -> TimeAxis:
+        """What the file does not state of it comes from the first file of flow or stage that can be read."""
+        entry, errors = self.plan.entry, []
+        stated: dict[str, Any] = {"step": entry.step, "day_start": entry.day_start, "clock": entry.clock}
+        rivers = dict.fromkeys(reference.source for _, role, reference in self.plan.references() if role in RIVER)
+        for name in (name for name in rivers if entry.sources[name].files):
+            try:
+                if "hour" in (curves := self._files(name, stated)).dims:
+                    self._opened[name] = _as_series(curves)
+                    return TimeAxis.of(curves)
+            except ValueError as error:
+                errors.append(self.plan.document.error(("sources", name), f"{name}: {error}"))
+        if entry.step is None or (errors and entry.clock is None):
+            raise errors[0] if errors else self.plan.document.error((), "state the time step, as in step: 1h")
+        blank = pd.Series(1.0, pd.date_range("2001-01-01", periods=3, freq=entry.step, tz=entry.clock and "UTC"))
+        zone = {"timezone": None if entry.clock else "UTC", "day_start": entry.day_start or 0}
+        return TimeAxis.of(to_curves(blank, **stated | zone))
+
+    @cached_property
+    def record(self) -> LocalRecord:
+        return LocalRecord(self.plan.output / "record.sqlite", self.axis)
+
+    @property
+    def title(self) -> str:
+        """The basin's name, which says so if any data that was read is synthetic."""
+        titles = [str(ds.attrs.get("title")) for ds in self._opened.values() if isinstance(ds, xr.Dataset)]
+        unsaid = "synthetic" in " ".join(titles).lower() and "synthetic" not in self.plan.name.lower()
+        return self.plan.name + " (synthetic data)" * unsaid
+
+    @property
+    def flow_units(self) -> str:
+        return self._units.setdefault("discharge", "m3 s-1") or "m3 s-1"
+
+    def fetch(self) -> None:
+        self._dead_feeds = update_feeds(self.plan, self.record)
+
+    def series(self, gauge: str, role: str, known_at: pd.Timestamp | None) -> tuple[xr.DataArray | None, list[str]]:
+        """None if it has no value. The texts say what went wrong with its sources."""
+        parts, faults = [], []
+        for reference in self.plan.gauges[gauge].series.get(role, ()):
+            dead = self._dead(gauge, reference)
+            faults += [f"the feed {reference.source!r} failed ({why}), so what was stored is used" for why in dead]
+            try:
+                with as_bad_input():
+                    parts.append(self._in_basin_units(role, self._referred(gauge, role, reference, known_at)))
+                    parts = [last_wins(parts)]
+            except ValueError as error:
+                parts, where = parts[:1], self.plan.document.where(self.plan.location(gauge, role))
+                text = f"the {role} from {reference.source!r} ({where}) cannot be used: {str(error).rstrip('.')}"
+                faults += [] if dead else [text]
+        self.faults |= dict.fromkeys(faults)
+        return (_trimmed(parts[0]) if parts else None), faults
+
+    def readings(self, roles: Sequence[str]) -> xr.Dataset:
+        """The whole record of every gauge, as curves."""
+        gauges = list(self.plan.gauges)
+        series = {role: [self.series(gauge, role, None)[0] for gauge in gauges] for role in roles}
+        known = {role: there for role, own in series.items() if (there := [one for one in own if one is not None])}
+        if not known:
+            raise ValueError(" ".join(["No gauge has any readings.", *(f"{fault}." for fault in self.faults)]))
+        ends = [time for own in known.values() for one in own for time in one.indexes["time"][[0, -1]]]
+        steps, rows = self.axis.steps(min(ends), max(ends)), {}
+        for role, (first, *_) in known.items():
+            rows[role] = xr.Variable(("gauge", "step"), np.full((len(gauges), len(steps)), np.nan), first.attrs)
+            for row, one in zip(rows[role].values, series[role], strict=True):
+                row[:] = np.nan if one is None else in_units(one, first.attrs.get("units")).reindex(time=steps).values
+        curves = self.axis.curves(steps, gauges, rows).assign_attrs(title=self.title)
+        return curves.assign_coords(fact_coords([self.facts(gauge) for gauge in gauges]))
+
+    def facts(self, gauge: str) -> dict[str, Any]:
+        """Its name, position and area: from the basin file, or else from its file of readings."""
+        own, found = self.plan.gauges[gauge], {}
+        for reference in own.series.get(own.response, ()):
+            if self.plan.entry.sources[reference.source].files:
+                with suppress(ValueError, KeyError):
+                    found |= facts_in(self._open(reference.source).sel(gauge=next(iter(reference.id), gauge)))
+        return found | {fact: value for fact in FACTS if (value := getattr(own, fact)) is not None}
+
+    def _dead(self, gauge: str, reference: Reference) -> list[str]:
+        asked = ids_asked(self.plan.entry.sources[reference.source], gauge, reference)
+        return list(dict.fromkeys(filter(None, (self._dead_feeds.get(Feed(reference.source, id_)) for id_ in asked))))
+
+    def _referred(self, gauge: str, role: str, reference: Reference, known_at: pd.Timestamp | None) -> xr.DataArray:
+        source, weights = self.plan.entry.sources[reference.source], reference.id or {gauge: 1.0}
+        found, errors = {}, []
+        for id_ in weights:
+            try:
+                variables = self._variables(reference.source, id_, role, known_at)
+                found[id_] = chosen(variables, role, reference.variable).compute(scheduler="synchronous")
+            except ValueError as error:
+                errors.append(error)
+        # A feed's rain gauge may have sent nothing yet, which is a gap. A file that lacks an id is a mistake.
+        if errors and not (source.url and found):
+            raise errors[0]
+        rates = [
+            as_rate(values, self.axis.step, is_rain=role in ("rain", "rain_forecast")) for values in found.values()
+        ]
+        values = weighted_mean(rates, [weights[id_] for id_ in found])
+        if role.endswith("_forecast") and not is_archive(values):
+            self._refuse_foresight(gauge, role, reference, str(values.name), known_at)
+        if known_at is None:
+            return values
+        if is_archive(values):
+            return values.sel(issue_time=slice(known_at - source.delay))
+        return values.sel(time=slice(known_at - source.delay - self.axis.step)) if role in OBSERVED else values
+
+    def _refuse_foresight(
+        self, gauge: str, role: str, reference: Reference, variable: str, known_at: pd.Timestamp | None
+    ) -> None:
+        observed_role = role.removesuffix("_forecast")
+        for other in self.plan.gauges[gauge].series.get(observed_role, ()):
+            if (other.source, other.id) == (reference.source, reference.id):
+                variables = self._variables(other.source, next(iter(other.id), gauge), observed_role, known_at)
+                if chosen(variables, observed_role, other.variable).name == variable:
+                    raise ValueError(
+                        f"it is the gauge's own {observed_role}, which was not known ahead. Give forecasts as they "
+                        "were issued, or try --what-if 'rain as it fell'"
+                    )
+
+    def _variables(self, name: str, id_: str, role: str, known_at: pd.Timestamp | None) -> dict[str, xr.DataArray]:
+        source = self.plan.entry.sources[name]
+        if source.url and not source.rain_gauges:
+            stored = self.record.variables(Feed(name, id_), use_of(role), known_at)
+            return stored or self.record.variables(Feed(name, ""), use_of(role), known_at)
+        ds = self._open(name, known_at if source.url else None)
+        ids = ds["gauge"].values.tolist() if "gauge" in ds.dims else []
+        # A file that names no gauge can serve any, as a tide table does, but is only one gauge's river.
+        if not ids or (len(ids) == 1 and ds.encoding[UNNAMED_KEY] and role not in RIVER):
+            return variables_at(ds, None)
+        if id_ not in ids:
+            example = f"{role}: {{source: {name}, id: {ids[0]}}}"
+            raise ValueError(f"it has no gauge {id_!r}, only {listing(ids)}. Name the right one, as in {example}")
+        return variables_at(ds, id_)
+
+    def _open(self, name: str, known_at: pd.Timestamp | None = None) -> xr.Dataset:
+        key, options = name if known_at is None else (name, known_at), self.axis.read_options
+        if key not in self._opened:
+            try:
+                with as_bad_input():
+                    self._opened[key] = _as_series(self._on_the_clock(self._curves(name, options, known_at)))
+            except (ValueError, ImportError) as error:
+                self._opened[key] = ValueError(str(error))
+        if isinstance(opened := self._opened[key], ValueError):
+            raise opened
+        return opened
+
+    def _curves(self, name: str, options: dict[str, Any], known_at: pd.Timestamp | None) -> xr.Dataset:
+        source = self.plan.entry.sources[name]
+        if source.grid:
+            with _options_under_read():
+                means = catchment_means(self.plan.patterns(source.grid), self._outlines(name), **source.read, **options)
+            return means.load(scheduler="synchronous")
+        if not source.rain_gauges:
+            return self._files(name, options)
+        gauges = self._stored_rain_gauges(name, source, known_at) if source.url else self._files(name, options)
+        averaging = {option: source.read[option] for option in _OF_AVERAGING if option in source.read}
+        return catchment_means(_placed(gauges, source), self._outlines(name), **averaging)
+
+    def _files(self, name: str, options: dict[str, Any]) -> xr.Dataset:
+        source = self.plan.entry.sources[name]
+        read = {option: value for option, value in source.read.items() if option not in _OF_AVERAGING}
+        with _options_under_read(), as_bad_input():
+            return loaded_if_small(open_gauges(self.plan.patterns(source.files), chunks={}, **read, **options))
+
+    def _stored_rain_gauges(self, name: str, source: SourceEntry, known_at: pd.Timestamp | None) -> xr.Dataset:
+        ids = list(source.rain_gauges) if isinstance(source.rain_gauges, dict) else []
+        stored = {id_: self.record.variables(Feed(name, id_), "observed", known_at) for id_ in ids}
+        rain = {
+            id_: as_rate(chosen(own, "rain", None), self.axis.step, is_rain=True) for id_, own in stored.items() if own
+        }
+        if not rain:
+            raise ValueError("none of its rain gauges has sent anything")
+        joined = xr.concat(list(rain.values()), pd.Index(list(rain), name="gauge"), join="outer")
+        steps = self.axis.steps(*joined.indexes["time"][[0, -1]])
+        return self.axis.curves(steps, list(rain), {"rain": joined.reindex(time=steps).variable})
+
+    def _outlines(self, name: str) -> dict[str, Any]:
+        """Of the gauges that use this source. A gauge with none is left out, and told that the source lacks it."""
+        plan = self.plan
+        wanted = {id_ for g, _, ref in plan.references() if ref.source == name for id_ in ref.id or [g]}
+        outlines = {}
+        if (catchments := plan.entry.catchments) is not None:
+            try:
+                from hydroqr._io.grids.outlines import read_outlines
+            except ModuleNotFoundError as error:
+                raise ValueError(f"outlines need {error.name}. Run: pip install 'hydroqr[grids]'") from None
+            outlines = dict(read_outlines(plan.path_of(catchments.file), catchments.id).items())
+        outlines |= {gauge: plan.path_of(own.outline) for gauge, own in plan.gauges.items() if own.outline}
+        if not wanted & outlines.keys():
+            raise ValueError(f"the outlines are of {listing(outlines)}, and not of {listing(sorted(wanted))}")
+        return {gauge: outline for gauge, outline in outlines.items() if gauge in wanted}
+
+    def _on_the_clock(self, curves: xr.Dataset) -> xr.Dataset:
+        if (clock := curves.attrs.get("clock", NOT_STATED)) != self.axis.clock:
+            raise ValueError(
+                f"its times are in {clock}, and the river's files state no clock. State theirs under their source, "
+                "as in read: {timezone: UTC}"
+            )
+        return curves
+
+    def _in_basin_units(self, role: str, values: xr.DataArray) -> xr.DataArray:
+        """All flows share one unit, and all stages: the stated one, or else the first that is read."""
+        if role not in RIVER:
+            return values
+        return in_units(values, self._units.setdefault(role, values.attrs.get("units")))
+
+
+@contextmanager
+def _options_under_read() -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        hint = " Such an option goes under the source, as in read: {option: value}" if "=" in str(error) else ""
+        raise ValueError(f"{error}{hint}") from None
+
+
+def _as_series(curves: xr.Dataset) -> xr.Dataset:
+    series = to_series(curves) if "hour" in curves.dims else curves
+    series.encoding[UNNAMED_KEY] = curves.encoding.get(UNNAMED_KEY, ())
+    return series
+
+
+def _placed(gauges: xr.Dataset, source: SourceEntry) -> xr.Dataset:
+    """The rain gauges that the file lists, at its positions."""
+    if not isinstance(positions := source.rain_gauges, dict):
+        return gauges
+    ids = gauges["gauge"].values.tolist()
+    if (absent := [id_ for id_ in positions if id_ not in ids]) and not source.url:
+        raise ValueError(f"it has no rain gauge {listing(absent)}, only {listing(ids)}. Correct rain_gauges")
+    ids = [id_ for id_ in positions if id_ in ids]
+    latitudes, longitudes = np.transpose([positions[id_] for id_ in ids])
+    return gauges.sel(gauge=ids).assign_coords(latitude=("gauge", latitudes), longitude=("gauge", longitudes))
+
+
+def _trimmed(values: xr.DataArray) -> xr.DataArray | None:
+    """From the first value to the last."""
+    dim = str(values.dims[0])
+    known = np.flatnonzero(~np.isnan(values.values).all(axis=tuple(range(1, values.ndim))))
+    return values.isel({dim: known if is_archive(values) else slice(known[0], known[-1] + 1)}) if len(known) else None
