@@ -104,8 +104,7 @@ class GaugeInputs:
     @property
     def present(self) -> pd.Timestamp:
         """Where the horizon starts. A gauge that has stopped is carried on as far as its inputs have been observed."""
-        observed = ("simulation",) if self.rain_is_known else ("rain", "temperature", "simulation")
-        inputs = [self.series[role] for role in observed if role in self.series]
+        inputs = [self.series["rain"]] if "rain" in self.series and not self.rain_is_known else []
         inputs += [_river(self.neighbours[above])[0] for above in self.upstream]
         newest = max((values.indexes["time"][-1] + self.axis.step for values in inputs), default=self.origin)
         is_carried = Options.max_gap * HOUR < newest - self.origin <= Filling().longest_gap_days * DAY

@@ -150,7 +150,7 @@ def test_a_what_if_moves_the_forecast_and_is_marked_and_kept_apart(write_basin, 
     np.testing.assert_allclose((high - low)[1:], 10, rtol=0.3)
     assert (wet - low).max() > 5
     assert sorted(path.name for path in Path("basin_output").glob("[!.]*")) == ["models", "what-ifs"]
-    products = [path for path in Path("basin_output/what-ifs").glob("*/*")]
+    products = list(Path("basin_output/what-ifs").glob("*/*"))
     assert len(products) == 12
     assert all(b"what-if" in path.read_bytes().lower() for path in products)
 

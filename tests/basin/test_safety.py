@@ -27,6 +27,15 @@ def files():
     }
 
 
+def failing_after(calls, function, failure):
+    left = iter(range(calls))
+    return lambda *args: failure() if next(left, None) is None else function(*args)
+
+
+def disk_full():
+    raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+
 def test_a_second_run_changes_nothing(after_one_run, capsys):
     _, before = after_one_run
     with Store(Path("basin_output").absolute()).locked("forecasting"):
@@ -38,12 +47,7 @@ def test_a_second_run_changes_nothing(after_one_run, capsys):
 def test_a_full_disk_at_any_file_loses_nothing(after_one_run, monkeypatch, capsys):
     _, before = after_one_run
     for room in range(3):
-
-        def until_full(_, left=iter(range(room))):  # noqa: B008
-            if next(left, None) is None:
-                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-
-        monkeypatch.setattr(os, "fsync", until_full)
+        monkeypatch.setattr(os, "fsync", failing_after(room, lambda _: None, disk_full))
         assert main(["run", "basin.yaml"]) == 1
         assert "free space" in capsys.readouterr().err
         assert before.items() <= files().items()
@@ -58,10 +62,7 @@ def test_a_kill_before_any_rename_leaves_whole_files_and_no_lock(after_one_run, 
         with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
             child = os.fork()
         if not child:
-            left, replace = iter(range(renames)), os.replace
-            monkeypatch.setattr(
-                os, "replace", lambda *paths: os._exit(9) if next(left, None) is None else replace(*paths)
-            )
+            monkeypatch.setattr(os, "replace", failing_after(renames, os.replace, lambda: os._exit(9)))
             try:
                 basin.forecast()
             finally:

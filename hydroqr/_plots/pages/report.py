@@ -1,7 +1,7 @@
 """One self-contained page that says how far a backtest's forecasts can be trusted."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
 
@@ -12,7 +12,7 @@ from hydroqr._core.messages import counted
 from hydroqr._engine.execution.work import OK
 from hydroqr._engine.forecasts.quantile_forecast import LEAD_DAY, Forecast
 from hydroqr._engine.verification.events import CALM_HOURS, TOLERANCE_HOURS, score_events
-from hydroqr._engine.verification.issues import LEAD_HOUR, Lineup, issue_dims, leads
+from hydroqr._engine.verification.issues import ISSUE_HOUR, LEAD_HOUR, Lineup, issue_dims, leads
 from hydroqr._engine.verification.reference import FEWEST_EARLIER_DAYS
 from hydroqr._engine.verification.score import HIGH_FLOW, score
 from hydroqr._engine.warning.outlook import WARNING_LEVEL
@@ -114,11 +114,16 @@ def _gauges(
     hindcast: xr.Dataset, forecast: Forecast, record: xr.DataArray, warning_levels: xr.DataArray | None
 ) -> Iterator[_Gauge]:
     """A few gauges at a time, so that a network need not fit in memory."""
-    dims = forecast.looped_dims
+    dims = _gauge_dims(forecast)
     labelled = hindcast.assign_coords({dim: hindcast[dim] for dim in dims})
     for batch in page.batches(forecast.values, dims):
         forecasts, readings = labelled.isel(batch).compute(), record.isel(batch, missing_dims="ignore").compute()
         yield from _batch(forecasts, readings, warning_levels)
+
+
+def _gauge_dims(forecast: Forecast) -> list[Hashable]:
+    """Forecasts that were issued at different hours of the day are scored together."""
+    return [dim for dim in forecast.looped_dims if dim != ISSUE_HOUR]
 
 
 def _batch(hindcast: xr.Dataset, record: xr.DataArray, warning_levels: xr.DataArray | None) -> Iterator[_Gauge]:
@@ -133,15 +138,15 @@ def _batch(hindcast: xr.Dataset, record: xr.DataArray, warning_levels: xr.DataAr
     events = score_events(forecast, record, set(), warning_levels, WARN_AT).isel({LEAD_DAY: 0}, missing_dims="ignore")
     first_day = float(svg.days_of(forecast.times.values[0, 0])) - lineup.steps[0, 0] / lineup.steps.shape[1]
 
-    for name, selection in canvas.facets(hindcast, forecast.looped_dims):
+    for name, selection in canvas.facets(hindcast, _gauge_dims(forecast)):
         daily = {kind: scores.isel(selection) for kind, scores in by_day.items()}
         first = {kind: scores.isel({LEAD_DAY: 0}, missing_dims="ignore") for kind, scores in daily.items()}
-        later = daily["all"][LEAD_DAY].values[1:].tolist() if pooled else []
+        later = daily["all"][LEAD_DAY].values[1:].tolist() if LEAD_DAY in pooled else []
         own_events, charts = events.isel(selection), ""
         if first["all"]["n_values"]:
             issues = lineup(
-                forecast.values.isel(selection).transpose(..., "quantile", *curve_dims).values,
-                canvas.pick(ahead, selection).transpose(..., *curve_dims).values,
+                forecast.values.isel(selection).transpose(*pooled, "quantile", *curve_dims).values,
+                canvas.pick(ahead, selection).transpose(*pooled, *curve_dims).values,
                 canvas.pick(record, selection).transpose(*curve_dims).values,
             )
             limits = dict(zip(events[WARNING_LEVEL].values.tolist(), own_events["threshold"].values, strict=True))
@@ -178,7 +183,7 @@ def _issued_high(
     last = xr.DataArray(lineup.steps, dims=curve_dims) - ahead - 1
     at_issue = readings.isel(step=last.where((last >= 0) & (last < readings.sizes["step"]), -1))
     at_issue = at_issue.where(forecast.values.isel(quantile=0, drop=True).reset_coords(drop=True).notnull())
-    high = at_issue > _quantile(at_issue, HIGH_FLOW, curve_dims)
+    high = at_issue > _quantile(at_issue, HIGH_FLOW, [*curve_dims, *[ISSUE_HOUR] * (ISSUE_HOUR in at_issue.dims)])
     return hindcast.assign({forecast.values.name: hindcast[forecast.values.name].where(high)})
 
 
