@@ -16,6 +16,7 @@ from hydroqr._engine.forecasts.forecast import forecast
 from hydroqr._engine.forecasts.peaks import peaks
 from hydroqr._engine.forecasts.predict import predict
 from hydroqr._engine.inputs.options import is_auto
+from hydroqr._engine.inputs.ratings import RatingArgument
 from hydroqr._engine.inputs.resolve import resolve
 from hydroqr._engine.inputs.variables import as_dataset
 from hydroqr._engine.models.bootstrap import bootstrap
@@ -66,6 +67,7 @@ class Accessor:
         horizon: int = 1,
         calibrate: Auto | bool = "auto",
         pool: bool = False,
+        rating: RatingArgument = "auto",
         screen: bool = True,
         max_gap: float = Options.max_gap,
         smoothing: Smoothing = Options.smoothing,
@@ -102,8 +104,13 @@ class Accessor:
             Correct the quantiles on held-out blocks of days. "auto" does so with `History`.
         pool
             Let the gauges borrow from each other, each as much as its own record lacks. It needs `History`.
+        rating
+            With `History`, forecast a stage through its flow. Give a table of stage and flow (a file or a DataFrame,
+            or a mapping from gauge to one), or the name of the recorded flow, from which the rating is learned.
+            "auto" learns it where the data has both, and None forecasts the stage directly.
         screen
-            With `History`, leave out readings that the gauge's own record makes doubtful, in training and at issue.
+            With `History`, leave out the readings and inputs that their own record makes doubtful, in training and
+            at issue.
         max_gap
             The longest hole in a predictor to fill, in hours.
         smoothing

@@ -14,6 +14,8 @@ from hydroqr._core.types import Bools, Floats
 RECORD_MM, RECORD_POWER = 422.0, 0.475
 """The usual envelope of the world's heaviest rains is ``RECORD_MM * hours ** RECORD_POWER``."""
 STORM_HOURS = (6.0, 24.0, 72.0)
+TOTAL_HOURS, TOTAL_LEADS = 48.0, 8
+"""A shorter forecast may grow all the way by chance."""
 
 DRY_HOURS, DRY_STEPS = 72.0, 3
 """A rise is unexplained after this long without rain, and no fewer steps."""
@@ -32,21 +34,37 @@ ONSET_SHARE = 0.3
 """The river's answer begins where it reaches this share of its height."""
 
 
-def storm_sizes(depths: Floats, hours: Floats | float) -> Floats:
+def storm_sizes(depths: Floats, hours: Floats | float, above: float = 0.0) -> Floats:
     """How heavy the storm is that ends at each step of the last axis, as a share of the world's record.
 
     ``depths`` are in mm, over steps of these hours. A step that breaks the record alone counts towards no other.
+    To save time, a series may get zeros if none of its storms is ``above`` this share.
     """
     hours = np.broadcast_to(hours, depths.shape[-1:])
-    sizes = depths / (RECORD_MM * hours**RECORD_POWER)
-    edges = np.append(0, np.cumsum(hours))
-    totals = np.cumsum(np.where((depths > 0) & (sizes <= 1), depths, 0), axis=-1)
-    totals = np.concatenate([np.zeros((*depths.shape[:-1], 1)), totals], axis=-1)
+    found, heavy = np.zeros(depths.shape), np.fmax(depths, 0).sum(axis=-1) > above * _record(hours.min())
+    depths, edges = depths[heavy], np.append(0, np.cumsum(hours))
+    sizes = depths / _record(hours)
+    totals = np.pad(np.cumsum(np.where((depths > 0) & (sizes <= 1), depths, 0), axis=1), [(0, 0), (1, 0)])
     for span in STORM_HOURS:
         firsts = np.minimum(np.searchsorted(edges, edges[1:] - span - 1e-6), np.arange(len(hours)))
-        shares = (totals[..., 1:] - totals[..., firsts]) / (RECORD_MM * np.maximum(span, hours) ** RECORD_POWER)
+        shares = (totals[:, 1:] - totals[:, firsts]) / _record(np.maximum(span, hours))
         sizes = np.where(depths > 0, np.maximum(sizes, shares), sizes)
-    return sizes
+    found[heavy] = sizes
+    return found
+
+
+def _record(hours: Floats) -> Floats:
+    return RECORD_MM * hours**RECORD_POWER
+
+
+def are_running_totals(rates: Floats, hours: Floats) -> Bools:
+    """For each of some (issue, member, lead) forecasts, whether its rain only ever grows, and for days on end."""
+    if len(hours) < TOTAL_LEADS or hours.sum() < TOTAL_HOURS:
+        return np.zeros(len(rates), bool)
+    first, late, last = (np.fmax.reduce(rates[..., lead], axis=1) for lead in (0, len(hours) // 3, -1))
+    found = (late > 0) & (last > 2 * first)
+    found[found] = ~(np.diff(rates[found] * hours) < -1e-6 * last[found, None, None]).any(axis=(1, 2))
+    return found
 
 
 class DrySpells(NamedTuple):
@@ -82,9 +100,11 @@ def clogged(rain: Floats, flow: Floats, spells: DrySpells, step_hours: float, fe
     return dry & (_trailing_sums(unexplained, max(round(RISE_HOURS / step_hours), 1)) > 0) & ~np.isnan(rain)
 
 
-def is_rising(series: Floats, scale: float, step_hours: float) -> Bools:
+def is_rising(series: Floats, step_hours: float) -> Bools:
     """Whether a flow upstream, or a release, has risen enough to explain a rise of the river."""
-    return _rises(series, scale, step_hours) > LEAST_DRY_RISE / 2
+    known = ~np.isnan(series)
+    mean_so_far = np.cumsum(np.abs(np.where(known, series, 0))) / np.maximum(np.cumsum(known), 1)
+    return _rises(series, np.where(mean_so_far > 0, mean_so_far, 1), step_hours) > LEAST_DRY_RISE / 2
 
 
 def hours_late(rain: Floats, flow: Floats, step_hours: float) -> float:
@@ -123,7 +143,7 @@ def _is_dry(rain: Floats, trace: float, step_hours: float) -> Bools:
     return (_trailing_sums(np.nan_to_num(rain), steps) <= trace) & (known >= LEAST_KNOWN * steps)
 
 
-def _rises(flow: Floats, scale: float, step_hours: float) -> Floats:
+def _rises(flow: Floats, scale: Floats | float, step_hours: float) -> Floats:
     """Above the lowest reading of the last day; 0 where there is none."""
     scaled, length = np.arcsinh(flow / scale), max(round(RISE_HOURS / step_hours), 1) + 1
     lows = minimum_filter1d(np.nan_to_num(scaled, nan=np.inf), length, mode="nearest", origin=(length - 1) // 2)

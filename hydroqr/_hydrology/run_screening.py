@@ -19,7 +19,7 @@ RATIO_MARGIN, LEAST_RATIO = 3.0, 8.0
 """A run may be this many times further from the river than it ever was, and at least the second number of times."""
 RATIO_OFFSET = 0.01
 """As a share of the mean. It is added before a run and a river are divided, since either may be dry."""
-USUAL_SIZES = 0.05, 3.0
+USUAL_SIZES, WILD_SIZES = (0.05, 3.0), (-10.0, 1e5)
 """As multiples of the mean run."""
 STEADY_CHANGE = 0.2
 """A run that moves by more than this in a day may be early or late for a flood, and its scale cannot be judged."""
@@ -51,6 +51,12 @@ def learn_run_limits(runs: Floats, starts: Floats, flows: Floats) -> RunLimits:
     return limits._replace(
         least_ratio=min(least / RATIO_MARGIN, 1 / LEAST_RATIO), greatest_ratio=max(greatest * RATIO_MARGIN, LEAST_RATIO)
     )
+
+
+def are_wild(runs: Floats, limits: RunLimits) -> Bools:
+    """Values that no flood or drought comes near, as fill values are."""
+    lowest, highest = np.multiply(WILD_SIZES, limits.mean_run) if limits.greatest_ratio < np.inf else (-1e19, 1e19)
+    return (runs < lowest) | (runs > highest)
 
 
 def leaps(runs: Floats, limits: RunLimits, longest: int) -> Bools:

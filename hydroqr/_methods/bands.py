@@ -68,17 +68,17 @@ def issue_adapted(method: Method, fitted: Fitted, record: Record, origins: Ints)
         forecast = issue(method, fitted, record, every)
     if new.sum() > 1 or not steering:
         floors = np.full(new.sum(), floor_of(fitted))
-        steered = steer(method, forecast[:, len(every) - len(floors) :], record, every[new], floors, skip=len(earlier))
+        observed = target_curves(record, every[new], method.lead_day, method.n_days)
+        steered = steer(method, forecast[:, len(every) - len(floors) :], observed, floors, skip=len(earlier))
         forecast[:, len(every) - steered.shape[1] :] = steered
     return forecast[:, len(earlier) :]
 
 
-def steer(method: Method, forecast: Floats, record: Record, origins: Ints, floors: Floats, skip: int = 0) -> Floats:
+def steer(method: Method, forecast: Floats, observed: Floats, floors: Floats, skip: int = 0) -> Floats:
     """Forecasts a day apart, each moved by the misses of those before it. The first ``skip`` are left out."""
-    observed = target_curves(record, origins, method.lead_day, method.n_days)
     if steering := method.spec.recipe.get(Steering):
         return adapt_horizon(
-            forecast, observed, method.quantiles, floors, points=record.points, skip=skip, steering=steering
+            forecast, observed, method.quantiles, floors, points=len(method.grid), skip=skip, steering=steering
         )
     return adapt_online(forecast, observed, method.quantiles, floors, delay=method.lead_day)[:, skip:]
 

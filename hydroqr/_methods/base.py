@@ -8,6 +8,7 @@ import numpy as np
 
 from hydroqr._core.remarks import Remark
 from hydroqr._core.types import Floats, Ints
+from hydroqr._methods.prepared import Prepared
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.record import Record, Source
 from hydroqr._terms.variables import Axis, Field
@@ -99,6 +100,10 @@ class Method(ABC):
     @abstractmethod
     def stages(self) -> Sequence[Stage]:
         """The work of a fit. It depends on the options alone, never on data or on the scheduler."""
+
+    def prepared(self, fitted: Fitted, record: Record, *, live: bool) -> Prepared:
+        """The record to give to `predict` and to all that follows it. ``live`` is as for `remarks`."""
+        return Prepared(record)
 
     @abstractmethod
     def predict(self, fitted: Fitted, record: Record, origins: Ints) -> Floats:

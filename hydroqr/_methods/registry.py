@@ -13,7 +13,7 @@ from hydroqr._methods.plain.presmoothed import Presmoothed
 from hydroqr._methods.rivals.mean_components import Fpcr, Fplsr
 from hydroqr._methods.rivals.pffr import Pffr
 from hydroqr._methods.rivals.quantile_components import Flqr, Fpqr
-from hydroqr._methods.river.forecaster import Forecaster
+from hydroqr._methods.river.inputs.guarded import GuardedForecaster
 from hydroqr._methods.spec import MethodName, Spec
 
 METHODS: dict[MethodName, type[Method]] = {
@@ -42,7 +42,7 @@ def make_method(spec: Spec, lead_day: int = 1) -> Method:
     if name not in METHODS:
         raise ValueError(f"There is no method {name!r}. Choose from: {', '.join(map(repr, METHODS))}.")
     if spec.history and name == "pflqr":
-        return (DayByDayForecaster if spec.day_by_day else Forecaster)(spec, lead_day)
+        return (DayByDayForecaster if spec.day_by_day else GuardedForecaster)(spec, lead_day)
     if spec.history:
         raise ValueError(f"History() needs method='pflqr'. With {name!r}, use Lag({spec.response.variable!r}).")
     if spec.response.points == 1 and name in NEED_CURVES:

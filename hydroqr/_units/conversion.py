@@ -124,6 +124,13 @@ def strip_quantity(da: xr.DataArray) -> xr.DataArray:
     return plain
 
 
+def unit_stated_by(value: Any) -> str | None:
+    """Of a pint Quantity, or of text such as ``"500 cfs"``."""
+    if isinstance(value, str):
+        return match[2] if (match := _NUMBER_AND_UNIT.fullmatch(value)) else None
+    return _unit_of(value) if _is_quantity(value) else None
+
+
 def magnitude_in(value: Any, unit: str | None) -> float:
     """Express a number, a pint Quantity or text such as ``"500 cfs"`` in `unit`; a bare number is in it already."""
     if isinstance(value, xr.DataArray):

@@ -39,7 +39,7 @@ def test_a_gauge_is_clogged_under_a_flood_that_nothing_else_feeds(series):
     found = clogged(dead, flow, spells, 1)
     assert found[peak] and not found[: peak - 120].any()
     np.testing.assert_array_equal(clogged(dead[:peak], flow[:peak], spells, 1), found[:peak])
-    assert not clogged(dead, flow, spells, 1, is_rising(np.roll(flow, -6), flow.mean(), 1))[peak]
+    assert not clogged(dead, flow, spells, 1, is_rising(np.roll(flow, -6), 1))[peak]
 
 
 @pytest.mark.parametrize("late", [12, 24, 40])

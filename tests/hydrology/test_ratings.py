@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 import hydroqr
-from hydroqr._hydrology.ratings.conversion import RatedRecord
+from hydroqr._hydrology.ratings.conversion import RatingRules, rated_flow
 from hydroqr._hydrology.ratings.curve import ROWS, Rating
 from hydroqr._hydrology.ratings.learning import NoRating, learn_rating
 
@@ -29,10 +29,8 @@ def table(top=60.0):
     return Rating.through(flows, section(flows))
 
 
-def next_stages(record, ahead=None):
-    """What each step's own flow, or another, is as a stage one step later."""
-    flows = record.flow if ahead is None else np.full(len(record.flow), ahead)
-    return record.stages(flows[:, None], np.arange(len(flows)) + 1)[:, 0]
+def read(rating, stage, recorded=None):
+    return rated_flow(rating, RatingRules(), stage, np.full(len(stage), np.nan) if recorded is None else recorded)
 
 
 @given(st.lists(st.tuples(st.floats(0.01, 100), st.floats(0.01, 2)), min_size=2, max_size=300), st.floats(0, 20))
@@ -101,32 +99,33 @@ def test_the_flow_of_each_step_gives_back_its_stage(flow):
     flow = flow.ravel()
     stage = section(flow) + np.random.default_rng(0).normal(0, 0.02, flow.size) + 0.4 * (DAYS.ravel() > 100)
     for recorded in (None, flow, np.where(DAYS.ravel() % 2 < 1, flow, np.nan)):
-        np.testing.assert_allclose(next_stages(RatedRecord.of(table(20), stage, recorded)), stage, atol=1e-9)
+        flows, current = read(table(20), stage, recorded)
+        np.testing.assert_allclose(current.stages(flows), stage, atol=1e-9)
 
 
 def test_a_shift_is_told_from_water_and_a_wild_stage_is_left_to_the_screening():
     flow = np.full(40, 9.0)
     stage = section(flow) + 0.5 * (np.arange(40) >= 10)
     stage[-1], flow[-5] = 107, 50
-    record = RatedRecord.of(table(), stage, flow)
-    np.testing.assert_allclose(record.flow[15:-1], 9, rtol=1e-3)
-    assert record.flow[-1] > 100 and next_stages(record, 16.0)[-1] == pytest.approx(104.5, abs=0.003)
+    flows, current = read(table(), stage, flow)
+    np.testing.assert_allclose(flows[15:-1], 9, rtol=1e-3)
+    assert flows[-1] > 100 and current.stages(16.0)[-1] == pytest.approx(104.5, abs=0.003)
 
 
 def test_a_recorded_flood_bends_the_extension():
     flow = np.linspace(5, 120, 50)
-    alone, paired = (RatedRecord.of(table(28), section(flow), recorded) for recorded in (None, flow))
-    np.testing.assert_allclose(paired.flow, flow, rtol=0.01)
-    errors = [abs(next_stages(record, 200.0)[-1] - section(200.0)) for record in (alone, paired)]
+    (_, alone), (flows, paired) = (read(table(28), section(flow), recorded) for recorded in (None, flow))
+    np.testing.assert_allclose(flows, flow, rtol=0.01)
+    errors = [abs(current.stages(200.0)[-1] - section(200.0)) for current in (alone, paired)]
     assert errors[0] > 5 and errors[1] < 0.5
 
 
 def test_only_what_is_extrapolated_is_widened():
-    record = RatedRecord.of(table(25), np.array([103.0, 106.0]))
+    current = read(table(25), np.array([103.0, 106.0]))[1].at(np.array([1, 2]))
     flows = np.array([[16.0, 49.0], [36.0, 49.0]])
-    np.testing.assert_allclose(record.stages(flows, np.array([1, 2])), 100 + np.sqrt(flows), atol=0.003)
-    high = record.stages(flows, np.array([1, 2]), 2.0)
-    np.testing.assert_allclose(high, [[104, 105 + 2 * np.exp(0.6)], [106, 106 + np.exp(0.6)]], atol=0.005)
+    np.testing.assert_allclose(current.stages(flows), 100 + np.sqrt(flows), atol=0.003)
+    right = [[104, 105 + 2 * np.exp(0.6)], [106, 106 + np.exp(0.6)]]
+    np.testing.assert_allclose(current.stages(flows, 2.0), right, atol=0.005)
 
 
 @given(st.integers(0, 10_000), st.integers(1, 199))
@@ -135,15 +134,15 @@ def test_no_step_depends_on_later_readings(seed, cut):
     flow = np.exp(2 + rng.normal(0, 0.3, 200).cumsum() / 2)
     stage = section(flow) + rng.normal(0, 0.1, 200).cumsum()
     stage[rng.random(200) < 0.1], flow[rng.random(200) < 0.1] = np.nan, np.nan
-    whole, early = (RatedRecord.of(table(20), stage[:end], flow[:end]) for end in (200, cut))
-    np.testing.assert_array_equal(whole.flow[:cut], early.flow)
-    np.testing.assert_array_equal(next_stages(whole, 50.0)[:cut], next_stages(early, 50.0))
-    assert (np.diff(whole.stages(np.linspace(0, 500, 99)[None], np.array([cut]), -2.0)) > 0).all()
+    (flows, whole), (early_flows, early) = (read(table(20), stage[:end], flow[:end]) for end in (200, cut))
+    np.testing.assert_array_equal(flows[:cut], early_flows)
+    np.testing.assert_array_equal(whole.stages(50.0)[:cut], early.stages(50.0))
+    assert (np.diff(whole.at(np.array([cut])).stages(np.linspace(0, 500, 99), -2.0)) > 0).all()
 
 
 def test_a_pool_below_the_control_has_a_flow_of_its_own():
     stage = np.append(np.linspace(104, 99, 50), np.full(5, 99.0))
-    record = RatedRecord.of(table().with_pool(stage), stage)
-    assert (np.diff(record.flow[:50]) < 0).all() and record.flow.min() > 0
-    assert not record.true_flows(record.flow)[stage < 99.99].any()
-    assert next_stages(RatedRecord.of(table(), stage))[-1] == pytest.approx(99)
+    flows, current = read(table().with_pool(stage), stage)
+    assert (np.diff(flows[:50]) < 0).all() and flows.min() > 0
+    assert not current.true_flows(flows)[stage < 99.99].any()
+    assert read(table(), stage)[1].stages(0.0)[-1] == pytest.approx(99)

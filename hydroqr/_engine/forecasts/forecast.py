@@ -1,6 +1,6 @@
 """Forecast what follows each gauge's latest reading."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from hydroqr._engine.execution.work import STATUS_OUTPUTS, Output
 from hydroqr._engine.forecasts.deadline import Deadline
 from hydroqr._engine.forecasts.issue_times import Start, expected_starts, fixed_origin, latest_start
 from hydroqr._engine.forecasts.predict import label_forecast
+from hydroqr._engine.forecasts.rated import RATING, reported, with_flows
 from hydroqr._engine.inputs.network import Reader
 from hydroqr._engine.inputs.options import middle_of
 from hydroqr._engine.inputs.times import Clock, steps_of, time_coords
@@ -25,8 +26,9 @@ from hydroqr._engine.models.opening import OpenModel, open_model
 from hydroqr._engine.models.selections import among_all_quantiles
 from hydroqr._methods.bands import Bands, as_bands, floor_of, ordered
 from hydroqr._methods.base import Fitted, Method, places_of
+from hydroqr._methods.prepared import Report
 from hydroqr._terms.record import Record
-from hydroqr._terms.windows import steps_since_reading
+from hydroqr._terms.windows import known_until, steps_since_reading
 
 LAST_READING = "last_reading"
 
@@ -92,7 +94,7 @@ def issue_forecast(
     plan = _Forecast(network.reader, methods, opened.lead_days, clock, bands, fixed, newest, rows, extra, deadline)
     sizes = {"quantiles": {"quantile": len(spec.options.quantiles)}, **({"extra": extra.sizes} if extra else {})}
     outputs = {
-        **{name: Output((*own.values(), len(rows), points)) for name, own in sizes.items()},
+        **with_flows(spec, {name: Output((*own.values(), len(rows), points)) for name, own in sizes.items()}),
         **STATUS_OUTPUTS,
         LAST_READING: Output(()),
         "issued": Output((), "datetime64[ns]"),
@@ -110,7 +112,7 @@ def issue_forecast(
     def labelled(kind: str) -> xr.Dataset:
         dims = tuple(sizes[kind])
         own = {name: coord for name, coord in coords.items() if name in dims or name != "quantile"}
-        result = label_forecast(spec, network, arrays | {"values": arrays[kind]}, dims, own, ds, opened.described)
+        result = label_forecast(spec, network, arrays, dims, own, ds, opened.described, kind)
         described = describing("the last reading that the forecast trusts", written_units(spec.response.units))
         return result.assign({LAST_READING: (tuple(network.sizes), arrays[LAST_READING], described)})
 
@@ -142,7 +144,8 @@ class _Forecast:
 
     def forecast(self, case: Case) -> dict[str, Any]:
         fits, record = fits_of(case), self.reader(case)
-        first, start = self.methods[0], self._start(record)
+        first, prepared = self.methods[0], self.methods[0].prepared(fits[0], record, live=True)
+        start, record = self._start(record, prepared.record), prepared.record
         origin, pairs = start.origin, list(zip(self.methods, fits, strict=True))
         steps = _steps_shown(start, self.lead_days, record.points)
         gap, horizon, missing, remarks = self._quantiles(pairs, record, origin)
@@ -155,10 +158,8 @@ class _Forecast:
             values = np.vstack([values, self.extra.make(Issued(first, fits[0], record, origin, values, gap.shape[1]))])
         values = values[:, np.append(np.arange(gap.shape[1]), gap.shape[1] + taken)]
 
-        wanted = steps_of(self.rows, record.points).ravel()
-        shown = np.isin(steps, wanted)
-        placed = np.full((len(values), len(wanted)), np.nan)
-        placed[:, np.searchsorted(wanted, steps[shown])] = values[:, shown]
+        report, shown = prepared.report(np.array([origin])), np.isin(steps // record.points, self.rows)
+        result = self._placed(report, values[:, None, shown], steps[shown], record.points)
 
         remarks = self._lateness(record, origin, whole=bool(shown[gap.shape[1] :].all())) + remarks
         if (blank := np.isnan(values[0])).any():
@@ -168,13 +169,28 @@ class _Forecast:
         remarks += first.beyond_the_record(fits[0], record, origin, values[middle_of(first.quantiles)])
         for method, fitted in pairs:
             remarks += method.remarks(fitted, record, np.array([origin]), live=True)
-        quantiles, extra = np.split(placed.reshape(len(values), len(self.rows), -1), [n_quantiles])
-        extra = extra.reshape(*self.extra.sizes.values(), *quantiles.shape[1:]) if self.extra else extra
-        result = {"quantiles": quantiles, "extra": extra} | status_of(remarks + remarks_of_fit(fits))
-        result[LAST_READING] = first.last_reading(fits[0], record, origin)
+        remarks = prepared.doubts(np.array([origin])) + report.reworded(remarks)
+        remarks += report.remarks(values[:n_quantiles, None], live=True)
+        result |= {RATING: report.rating_text()} | status_of(remarks + remarks_of_fit(fits))
+        last = np.full((1, 1, 1), first.last_reading(fits[0], record, origin))
+        result[LAST_READING] = report.response(last, np.array([0.5])).item()
         return result | ({"issued": self.clock.time_of(np.array(start.read_until - 1))} if self.clock else {})
 
-    def _start(self, record: Record) -> Start:
+    def _placed(self, report: Report, values: Floats, steps: Ints, points: int) -> dict[str, Any]:
+        """From the quantiles and then the extra hydrographs, over these steps, to the outputs."""
+        taus, placed = self.methods[0].quantiles, {}
+        kinds: dict[str, tuple[Floats, Floats | None, Iterable[int]]] = {"quantiles": (values[: len(taus)], taus, [-1])}
+        if self.extra:
+            extra, sizes = values[len(taus) :], self.extra.sizes
+            kinds["extra"] = extra, np.resize(taus, len(extra)) if "quantile" in sizes else None, sizes.values()
+        for kind, (hydrographs, levels, shape) in kinds.items():
+            for name, found in reported(report, kind, hydrographs, levels).items():
+                days = np.full((len(found), len(self.rows), points), np.nan)
+                days[:, np.searchsorted(self.rows, steps // points), steps % points] = found[:, 0]
+                placed[name] = days.reshape(*shape, *days.shape[1:])
+        return placed
+
+    def _start(self, record: Record, prepared: Record) -> Start:
         if self.fixed_origin is not None:
             return Start(self.fixed_origin, self.fixed_origin)
         first = self.methods[0]
@@ -182,7 +198,9 @@ class _Forecast:
         if (start := latest_start(first, record.response, timekeepers)) is None:
             name = self.reader.spec.response.variable
             raise FitError(f"{name!r} has no readings. Check the period that you selected")
-        return start
+        # A recorded flow may go on where the stage has stopped.
+        read_until = max(start.read_until, known_until(prepared.response))
+        return Start(read_until if first.carries(start.origin - read_until) else start.origin, start.origin)
 
     def _quantiles(
         self, pairs: Sequence[tuple[Method, Fitted]], record: Record, origin: int

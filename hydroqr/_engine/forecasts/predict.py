@@ -1,5 +1,6 @@
 """Predict every day of a Dataset, and label what predictions, forecasts and hindcasts return."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,11 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hydroqr._core.remarks import FLAGS, STATUS, flag_attrs, status_of
+from hydroqr._core.remarks import FLAGS, STATUS, Remark, flag_attrs, status_of
 from hydroqr._core.types import Floats, Ints
 from hydroqr._engine.execution.graph import run_cases
 from hydroqr._engine.execution.plans import Call, Case
 from hydroqr._engine.execution.work import STATUS_OUTPUTS, Output
+from hydroqr._engine.forecasts.rated import RATING, rated_variables, reported, with_flows
 from hydroqr._engine.inputs.network import Network, Reader
 from hydroqr._engine.inputs.times import Clock, issue_offset, steps_of, time_coords
 from hydroqr._engine.models.matching import fits_of, match, remarks_of_fit
@@ -20,7 +22,8 @@ from hydroqr._engine.models.opening import open_model
 from hydroqr._engine.models.selections import among_all_quantiles
 from hydroqr._io.cf.writing import follow_cf, in_utc
 from hydroqr._methods.bands import Bands
-from hydroqr._methods.base import Method, places_of
+from hydroqr._methods.base import Fitted, Method, places_of
+from hydroqr._methods.prepared import Prepared
 from hydroqr._methods.spec import Spec
 
 
@@ -82,20 +85,29 @@ class _Predict:
 
     def predict(self, case: Case) -> dict[str, Any]:
         fits, record, remarks = fits_of(case), self.reader(case), []
-        leads: list[Floats] = []
+        leads: dict[str, list[Floats]] = defaultdict(list)
         for method, fitted in zip(self.methods, fits, strict=True):
-            origins = self.schedule.origins(method)
-            spans = self.bands.issue(method, fitted, record, origins)
-            leads.extend(self.schedule.on_days(spans).swapaxes(0, 1))
-            if (made := ~np.isnan(spans[0, :, 0])).any():
-                remarks += method.remarks(fitted, record, origins[made], live=False)
-        values = np.stack([leads[place] for place in places_of(self.lead_days, self.methods)], axis=1)
-        return {"values": values} | status_of(remarks + remarks_of_fit(fits))
+            origins, prepared = self.schedule.origins(method), method.prepared(fitted, record, live=False)
+            spans, report = self.bands.issue(method, fitted, prepared.record, origins), prepared.report(origins)
+            for name, values in reported(report, "values", spans, method.quantiles).items():
+                leads[name].extend(self.schedule.on_days(values).swapaxes(0, 1))
+            remarks += daily_remarks(method, fitted, prepared, origins, spans)
+        places = places_of(self.lead_days, self.methods)
+        result = {name: np.stack([own[place] for place in places], axis=1) for name, own in leads.items()}
+        return result | {RATING: report.rating_text()} | status_of(remarks + remarks_of_fit(fits))
+
+
+def daily_remarks(method: Method, fitted: Fitted, prepared: Prepared, origins: Ints, spans: Floats) -> list[Remark]:
+    """On those of the forecasts that could be made."""
+    if not (made := ~np.isnan(spans[0, :, 0])).any():
+        return []
+    found = method.remarks(fitted, prepared.record, origins[made], live=False) + prepared.doubts(origins[made])
+    return found + prepared.report(origins).remarks(spans, live=False)
 
 
 def daily_outputs(spec: Spec, lead_days: Ints, schedule: Schedule) -> dict[str, Output]:
     shape = (len(spec.options.quantiles), len(lead_days), len(schedule.rows), schedule.points)
-    return {"values": Output(shape)} | STATUS_OUTPUTS
+    return with_flows(spec, {"values": Output(shape)}) | STATUS_OUTPUTS
 
 
 def label_daily(
@@ -126,12 +138,14 @@ def label_forecast(
     coords: Mapping[Hashable, xr.Variable],
     ds: xr.Dataset,
     described: Mapping[str, Any],
+    output: str = "values",
 ) -> xr.Dataset:
     units = written_units(spec.response.units)
     attrs = {**described, **({"units": units} if units else {})}
     dims = (*network.sizes, *own_dims, spec.day_dim, spec.response.dim)
     variables = {
-        spec.response.variable: xr.Variable(dims, arrays["values"], attrs),
+        spec.response.variable: xr.Variable(dims, arrays[output], attrs),
+        **rated_variables(spec, arrays, output, dims),
         STATUS: xr.Variable(tuple(network.sizes), arrays[STATUS], {"long_name": STATUS_FIELDS[STATUS].long_name}),
         FLAGS: xr.Variable(tuple(network.sizes), arrays[FLAGS], flag_attrs()),
     }

@@ -12,12 +12,13 @@ import xarray as xr
 from hydroqr._core.labels import label_text
 from hydroqr._core.messages import listing
 from hydroqr._core.types import Floats
+from hydroqr._engine.forecasts.rated import RATING, is_flow, stages_at
 from hydroqr._engine.inputs.variables import names_gauges
 from hydroqr._engine.models.opening import check_version
 from hydroqr._io.cf.writing import on_local_clock
 from hydroqr._io.time.clocks import NOT_STATED
 from hydroqr._methods.spec import Options
-from hydroqr._units.conversion import conversion, magnitude_in, strip_quantity
+from hydroqr._units.conversion import conversion, magnitude_in, strip_quantity, unit_stated_by
 
 GAUGE = "gauge"
 LEAD_DAY = "lead_day"
@@ -34,6 +35,8 @@ class Forecast:
     day_dim: str
     hour_dim: str
     attrs: dict[Hashable, Any]
+    ratings: xr.DataArray | None = None
+    """Where a stage was forecast through its flow."""
 
     @classmethod
     def read(cls, obj: xr.Dataset | xr.DataArray) -> Self:
@@ -58,7 +61,9 @@ class Forecast:
         for dim in dims:
             if not values.indexes[dim].is_monotonic_increasing:
                 values = values.sortby(dim)
-        return cls(values, day_dim, hour_dim, dict(obj.attrs))
+        ratings = obj.data_vars.get(RATING) if isinstance(obj, xr.Dataset) else None
+        is_rated = ratings is not None and ratings.dtype.kind in "OUT"
+        return cls(values, day_dim, hour_dim, dict(obj.attrs), ratings if is_rated else None)
 
     @property
     def is_ensemble(self) -> bool:
@@ -161,19 +166,24 @@ class Forecast:
         return observed
 
     def threshold(self, threshold: Any) -> xr.DataArray:
-        """A number, text, Quantity or labelled array as an array in the forecast's units."""
+        """A number, text, Quantity or labelled array as an array in the forecast's units, through any rating."""
         if isinstance(threshold, xr.DataArray):
             if self.spread_dim in threshold.dims:
                 raise ValueError(
                     f"The thresholds have a {self.spread_dim!r} dimension, as the forecast does. "
                     f"Rename it, as in .rename({self.spread_dim}='warning_level')."
                 )
+            flows = strip_quantity(threshold).astype(float)
+            if self.ratings is not None and is_flow(units := flows.attrs.get("units")):
+                return stages_at(self._same_gauges(flows, "thresholds", shared=True), units, self.ratings)
             return self.matched(threshold, "thresholds", shared=True)
         if not isinstance(getattr(threshold, "magnitude", threshold), Real | str):
             raise TypeError(
                 "A threshold is a number, text such as '500 cfs', a pint Quantity, or a DataArray over gauges, "
                 f"not {type(threshold).__name__}."
             )
+        if self.ratings is not None and is_flow(units := unit_stated_by(threshold)):
+            return stages_at(xr.DataArray(magnitude_in(threshold, units)), str(units), self.ratings)
         value = magnitude_in(threshold, self.units)
         if not np.isfinite(value):
             raise ValueError(f"The threshold is {value}. Give a finite amount.")

@@ -15,6 +15,7 @@ from hydroqr._core.messages import counted
 from hydroqr._core.types import FitError
 from hydroqr._engine.inputs.archives import ARCHIVE_CORE, IssueTimes, checked_archive, is_archive, lead_edges
 from hydroqr._engine.inputs.calendar import Calendar, Rows
+from hydroqr._engine.inputs.ratings import tables_by_gauge
 from hydroqr._engine.inputs.resolve import Links
 from hydroqr._engine.inputs.units import to_model_units
 from hydroqr._engine.inputs.variables import (
@@ -25,8 +26,10 @@ from hydroqr._engine.inputs.variables import (
     require_observed,
     variable,
 )
+from hydroqr._hydrology.ratings.curve import Rating
 from hydroqr._io.archives.archive import ARCHIVE_DIMS
 from hydroqr._io.quantities import is_stage
+from hydroqr._methods.river.inputs.rated import Rated
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.archive import Archive, ArchiveReading
 from hydroqr._terms.record import RESPONSE, Record, Source
@@ -49,6 +52,8 @@ class Reader:
         gauges = {term.name: str(case[f"gauge:{term.name}"]) for term in self.spec.sources if term.upstream is not None}
         present = [term for term in self.spec.sources if gauges.get(term.name) != ""]
         values = {term.name: self._values(case, self.keys[term.name], term) for term in present if not term.archive}
+        values |= {each.name: self._values(case, self.keys[each.name], each) for each in _flows(self.spec)}
+        tables = {key.removeprefix(_TABLE): Rating.unpacked(case[key]) for key in case if key.startswith(_TABLE)}
         archives = {term.name: self._archive(case, term) for term in present if term.archive}
         response = self._values(case, RESPONSE, replace(self.spec.response, name=RESPONSE))
         counts = np.ones(self.rows.n_days, dtype=np.int64)
@@ -62,6 +67,7 @@ class Reader:
             archives,
             gauges=gauges,
             is_stage=stage,
+            ratings={name: table for name, table in tables.items() if table},
             units={RESPONSE: self.spec.response.units} | {term.name: term.units for term in present},
         )
 
@@ -146,6 +152,8 @@ def gather(
     keys = {term.name: _key(term, response) for term in spec.sources}
     sources = [(keys[term.name], term) for term in spec.sources if keys[term.name] != RESPONSE]
     sources = [(key, term) for key, term in sources if needs_terms or term.variable in ds.variables]
+    keys |= {flow.name: f"flow:{flow.name}" for flow in _flows(spec)}
+    sources += [(keys[flow.name], flow) for flow in _flows(spec) if flow.variable in ds.data_vars]
     if needs_response or RESPONSE in keys.values() or response.variable in ds.data_vars:
         sources.insert(0, (RESPONSE, response))
 
@@ -161,6 +169,10 @@ def gather(
         require_observed(array)
         conversions[source.name] = to_model_units(array, source, hours)
         arrays |= _looked_up(key, array, source, links, needed=needs_terms)
+    if (rated := spec.recipe.get(Rated)) and rated.tables:
+        tables = tables_by_gauge(rated, ds[response.variable], _CORE)
+        for source in rated.stages(spec):
+            arrays |= _looked_up(_TABLE + source.name, tables, source, links, needed=True)
     if select:
         arrays = {key: array.isel(select, missing_dims="ignore") for key, array in arrays.items()}
 
@@ -187,6 +199,12 @@ def gather(
 
 # Private names for the two inner axes, which no dimension of the user's can share.
 _CORE = ("<day>", "<point>")
+_TABLE = "rating table:"
+
+
+def _flows(spec: Spec) -> list[Source]:
+    """The recorded flows that a rated model reads where the data has them."""
+    return rated.flows(spec) if (rated := spec.recipe.get(Rated)) else []
 
 
 def _key(term: Source, response: Source) -> str:
@@ -243,7 +261,7 @@ def _looked_up(key: str, array: xr.DataArray, source: Source, links: Links, *, n
     dim = gauge_dim(array, array.dims[:-2])
     elsewhere = [name for name, coordinate in array.coords.items() if dim in coordinate.dims]
     gauges = [label_text(gauge) for gauge in array[dim].values]
-    link = links[source.name] if source.gauge is None else {}
+    link = list(links.values())[source.upstream] if source.upstream is not None else {}
     wanted = [link.get(gauge, gauge) for gauge in gauges] if source.gauge is None else [source.gauge]
     there = np.array([needed or name in gauges for name in wanted])
     values = array.drop_vars(elsewhere).isel(

@@ -13,6 +13,7 @@ from hydroqr._core.messages import listing
 from hydroqr._core.recipes import Recipe
 from hydroqr._engine.inputs.archives import checked_archive, is_archive, lead_edges
 from hydroqr._engine.inputs.options import parse_options
+from hydroqr._engine.inputs.ratings import rated_by
 from hydroqr._engine.inputs.units import units_of
 from hydroqr._engine.inputs.variables import (
     FORECAST_NAMES,
@@ -22,6 +23,7 @@ from hydroqr._engine.inputs.variables import (
     require_observed,
     variable,
 )
+from hydroqr._methods.river.inputs.doubts import InputScreening
 from hydroqr._methods.river.recipe import recipe_for
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.declared import History, Lag, TermLike
@@ -61,7 +63,9 @@ def resolve(
     if not terms and options.method not in ("persistence", "climatology"):
         raise ValueError("x holds no term. Omit it for the river forecaster, or name a variable.")
     recipe = recipe_for(terms) if history else Recipe()
-    return Spec(response, _with_distinct_names(terms), options, day_dim, recipe), inputs.links
+    spec = Spec(response, _with_distinct_names(terms), options, day_dim, recipe)
+    guards = rated_by(ds, spec, given.get("rating")), InputScreening() if history and spec.sources else None
+    return replace(spec, recipe=Recipe((*recipe.ingredients, *filter(None, guards)))), inputs.links
 
 
 def _only_variable(ds: xr.Dataset, day_dim: str) -> str:

@@ -18,10 +18,12 @@ from hydroqr._engine.models.pooling import borrowing, pooled
 from hydroqr._engine.models.selections import with_copies
 from hydroqr._methods.base import Fitted, Method
 from hydroqr._methods.registry import methods_of
+from hydroqr._methods.river.inputs.rated import NONE, ORIGIN, Rated
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.record import Record
 from hydroqr._terms.scales import period_days
 
+MOST_WARNINGS = 3
 TRUSTED_DAYS = 60
 """With fewer days of hourly readings, the river forecaster has seen a flood or two at best."""
 
@@ -39,8 +41,26 @@ def fit(ds: xr.Dataset, spec: Spec, links: Links) -> xr.Dataset:
     )
     for doubt in doubts(spec, int(used[used > 0].min())):
         warn(f"{doubt[0].upper()}{doubt[1:]}.")
+    if isinstance(arrays[FLAGS], np.ndarray):
+        _warn_of_inputs(spec, network.names, arrays)
     model = build_model(methods[0], network, links, arrays, ds)
     return with_copies(model) if spec.is_river else model
+
+
+def _warn_of_inputs(spec: Spec, names: np.ndarray, arrays: Mapping[str, Any]) -> None:
+    flags, statuses = (arrays[name].reshape(len(names), -1)[:, 0] for name in (FLAGS, STATUS))
+    found = [(names[case], statuses[case]) for case in np.flatnonzero(flags & Flag.DOUBTED_INPUT)]
+    if (rated := spec.recipe.get(Rated)) and rated.asked_for:
+        origins = zip(names, arrays[ORIGIN].ravel(), strict=True)
+        found += [
+            (name, f"the stage is forecast directly, since {origin.removeprefix(NONE)}")
+            for name, origin in origins
+            if origin.startswith(NONE)
+        ]
+    for name, text in found[:MOST_WARNINGS]:
+        warn(f"At {name or 'this gauge'}, {text}.")
+    if len(found) > MOST_WARNINGS:
+        warn(f"The model's summary has {counted(len(found) - MOST_WARNINGS, 'more such remark')}.")
 
 
 def doubts(spec: Spec, days: int) -> list[str]:

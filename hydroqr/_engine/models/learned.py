@@ -10,6 +10,7 @@ from hydroqr._engine.inputs.units import mm_per_hour
 from hydroqr._engine.models.opening import OpenModel
 from hydroqr._hydrology.runoff import PARAMETERS, SNOW_PARAMETERS
 from hydroqr._methods.river.forecaster import Forecaster
+from hydroqr._methods.river.inputs.rated import ORIGIN
 from hydroqr._methods.river.recipe import layout_of
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.kinds.rain import RainTerm
@@ -38,6 +39,9 @@ def river_facts(gauge: xr.Dataset, spec: Spec) -> Facts:
         facts |= term.facts(learned)
         if term.archive:
             facts[f"archive of {term.name} (d)"] = float(gauge[f"archive_days_{term.name}"])
+    if ORIGIN in gauge:
+        facts["rating"] = str(gauge[ORIGIN].item())
+        facts["highest stage rated"] = float(gauge["rating"].sel(rating_column="stage").max())
     if spec.options.screen:
         facts["readings doubted"] = float(gauge["readings_doubted"])
     return facts

@@ -15,7 +15,8 @@ from hydroqr._core.remarks import FLAGS, STATUS, Flag, Remark, status_of
 from hydroqr._core.types import FitError, Floats, Ints
 from hydroqr._engine.execution.graph import run_cases
 from hydroqr._engine.execution.plans import Call, Case
-from hydroqr._engine.forecasts.predict import Schedule, daily_outputs, label_daily
+from hydroqr._engine.forecasts.predict import Schedule, daily_outputs, daily_remarks, label_daily
+from hydroqr._engine.forecasts.rated import RATING, flows_of
 from hydroqr._engine.inputs.calendar import Calendar
 from hydroqr._engine.inputs.network import Reader, gather
 from hydroqr._engine.inputs.options import whole_number
@@ -27,9 +28,11 @@ from hydroqr._engine.models.pooling import borrowing, pooled
 from hydroqr._methods.bands import Bands, floor_of, issue, steer
 from hydroqr._methods.base import Fitted, Method
 from hydroqr._methods.plain.linear import TOO_FEW_DAYS
+from hydroqr._methods.prepared import Report
 from hydroqr._methods.registry import methods_of
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.record import Record
+from hydroqr._terms.windows import target_curves
 
 CHAIN_DAYS = 365
 CHAIN_REFITS = 25
@@ -96,8 +99,11 @@ class _Stretch(NamedTuple):
     """The forecasts between two refits."""
 
     values: Floats
+    observed: Floats
+    """Both are flows where the gauge is rated."""
     floor: float
     remarks: list[Remark]
+    report: Report = Report(None, (None, None))
 
 
 @dataclass(frozen=True)
@@ -117,7 +123,7 @@ class _Backtest:
             for number, chain in enumerate(self.chains(method)):
                 own = call(partial(self.borrow, number), record, case) if method.options.pool else record
                 chains.append(call(partial(self.run_chain, method, chain), own))
-            leads.append(call(partial(self.join_chains, method), record, chains))
+            leads.append(call(partial(self.join_chains, method), chains))
         return call(self.join_lead_days, leads)
 
     def chains(self, method: Method) -> list[list[Ints]]:
@@ -138,15 +144,16 @@ class _Backtest:
             except FitError as error:
                 fitted = None
                 blank = np.full((len(method.quantiles), len(origins), method.n_days * record.points), np.nan)
-                stretches.append(_Stretch(blank, -np.inf, [Remark(Flag.PARTIAL, self._explained(error))]))
+                observed = target_curves(record, origins, method.lead_day, method.n_days)
+                stretches.append(_Stretch(blank, observed, -np.inf, [Remark(Flag.PARTIAL, self._explained(error))]))
                 continue
             # A copy has an empty cache, so what this fit works out from the record goes when it does.
-            own = replace(record)
-            values = issue(method, fitted, own, origins, self.bands.kind)
-            made = origins[~np.isnan(values[0, :, 0])]
+            prepared = method.prepared(fitted, replace(record), live=False)
+            values = issue(method, fitted, prepared.record, origins, self.bands.kind)
+            observed = target_curves(prepared.record, origins, method.lead_day, method.n_days)
             found = [*next(filter(None, remarks_by_quantile(fitted)), [])]
-            found += method.remarks(fitted, own, made, live=False) if len(made) else []
-            stretches.append(_Stretch(values, floor_of(fitted), found))
+            found += daily_remarks(method, fitted, prepared, origins, values)
+            stretches.append(_Stretch(values, observed, floor_of(fitted), found, prepared.report(origins)))
         return stretches
 
     def _explained(self, error: FitError) -> str:
@@ -155,7 +162,7 @@ class _Backtest:
             return str(error)
         return f"{error}. A backtest fits earlier days only: try a {'longer window' if self.window else 'later start'}"
 
-    def join_chains(self, method: Method, record: Record, chains: Sequence[list[_Stretch]]) -> dict[str, Any]:
+    def join_chains(self, method: Method, chains: Sequence[list[_Stretch]]) -> dict[str, Any]:
         stretches = [stretch for chain in chains for stretch in chain]
         found = [status_of(stretch.remarks) for stretch in stretches if stretch.remarks]
         values = np.concatenate([stretch.values for stretch in stretches], axis=1)
@@ -163,11 +170,23 @@ class _Backtest:
             raise FitError(found[-1][STATUS] if found else "the inputs are missing on every day to forecast")
         if self.bands.adapt:
             floors = np.concatenate([np.full(stretch.values.shape[1], stretch.floor) for stretch in stretches])
-            values = steer(method, values, record, self.schedule.origins(method), floors)
+            values = steer(method, values, np.concatenate([stretch.observed for stretch in stretches]), floors)
         status = status_of(remark for stretch in stretches for remark in stretch.remarks)
         if found:
             status[STATUS] = f"{len(found)} of {counted(len(stretches), 'refit')}: {found[0][STATUS]}"
-        return {"values": self.schedule.on_days(values)} | status
+        return self._reported(method, stretches, values) | status
+
+    def _reported(self, method: Method, stretches: Sequence[_Stretch], values: Floats) -> dict[str, Any]:
+        """Each stretch goes through the rating that was known when it was forecast."""
+        reports = [stretch.report for stretch in stretches]
+        if not any(report.rating for report in reports):
+            return {"values": self.schedule.on_days(values)}
+        parts = np.split(values, np.cumsum([len(stretch.observed) for stretch in stretches[:-1]], dtype=int), axis=1)
+        both = [
+            (each.response(part, method.quantiles), each.flows(part)) for each, part in zip(reports, parts, strict=True)
+        ]
+        stages, flows = (self.schedule.on_days(np.concatenate(each, axis=1)) for each in zip(*both, strict=True))
+        return {"values": stages, flows_of("values"): flows, RATING: reports[-1].rating_text()}
 
     def join_lead_days(self, leads: Sequence[dict[str, Any]]) -> dict[str, Any]:
         first_with_remarks = next((lead for lead in leads if lead[FLAGS]), leads[0])

@@ -5,35 +5,38 @@ the errors from which its bands are learned. A recorded flow only corrects that 
 by more than the scatter, and above the rating's top. Every value rests on the readings up to its own step.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from hydroqr._core.types import Bools, Floats, Ints
+from hydroqr._core.recipes import Ingredient
+from hydroqr._core.types import Floats, Ints
 from hydroqr._hydrology.ratings.curve import Rating
 
-SHIFT_SCORE = 3.0
-"""The rating has shifted once the stage lies this many times its scatter from it."""
-SHIFT_READINGS = 5
-"""Most of this many readings must agree on a shift, so that a wild one is left for the screening to find."""
-MOST_STRETCH = 20.0
-"""A pair of readings above the top that asks for a steeper or a flatter curve than this is a fault."""
-TRUSTED_RATIO = 2.0
-"""A pair at this many times the top flow sets the slope of all that lies above it."""
-EXTRAPOLATION_ERROR = 0.3
-"""The standard deviation of the logarithm of an extrapolated rise in stage."""
-LOW_MARGIN = 0.8
-"""Down to this share of its lowest flow, a rating is not said to be extrapolated."""
+
+class RatingRules(Ingredient, kind="rating rules"):
+    shift_score: float = 3.0
+    """The rating has shifted once the stage lies this many times its scatter from it."""
+    shift_readings: int = 5
+    """Most of this many readings must agree on a shift, so that a wild one is left for the screening to find."""
+    most_stretch: float = 20.0
+    """A pair of readings above the top that asks for a steeper or a flatter curve than this is a fault."""
+    trusted_ratio: float = 2.0
+    """A pair at this many times the top flow sets the slope of all that lies above it."""
+    extrapolation_error: float = 0.3
+    """The standard deviation of the logarithm of an extrapolated rise in stage."""
 
 
 @dataclass(frozen=True)
-class RatedRecord:
-    """Each array has a value for every step of the record."""
+class CurrentRating:
+    """A rating as the readings have corrected it. Each array has a value for each of some steps.
+
+    Its flows are *rated flows*, counted from the rating's first row, and so never negative.
+    """
 
     rating: Rating
-    flow: Floats
-    """What is forecast. It is never negative, since the rating's first row counts as zero."""
+    rules: RatingRules
     shift: Floats
     """How far the river stands above its rating."""
     known_rise: Floats
@@ -43,64 +46,64 @@ class RatedRecord:
     sure_rise: Floats
     """How far above the top the stage is no guess: up to that pair, or to where the river stands."""
 
-    @classmethod
-    def of(cls, rating: Rating, stage: Floats, recorded: Floats | None = None) -> Self:
-        recorded = np.full(len(stage), np.nan) if recorded is None else recorded
-        top_flow, top_stage, rated = rating.flow[-1], rating.stage[-1], rating.stage_at(recorded)
-        departures = np.where((recorded > 0) & (recorded <= top_flow), stage - rated, np.nan)
-        shift = _shifts(departures, SHIFT_SCORE * rating.scatter_at(recorded))
+    def at(self, origins: Ints) -> Self:
+        """As it stood at the step before each origin, ready for (..., origin, lead) forecasts."""
+        last = (origins[:, None] - 1).clip(0, len(self.shift) - 1)
+        names = ("shift", "known_rise", "stretch", "sure_rise")
+        return replace(self, **{name: getattr(self, name)[last] for name in names})
 
-        rise, rated_rise = stage - shift - top_stage, rated - top_stage
-        above = (rated_rise > 0) & (rise * MOST_STRETCH > rated_rise) & (rise < MOST_STRETCH * rated_rise)
-        places = np.flatnonzero(above)
-        known_rise = _carried(rated_rise[places], places, len(stage), 0.0)
-        stretch = _carried(rise[places] / rated_rise[places], places, len(stage), 1.0)
-        near = rise.clip(0, stretch * known_rise)
-        unstretched = near / stretch + (rise.clip(min=0) - near) / _onward(rating, known_rise, stretch)
-        flow = rating.flow_at(top_stage + rise.clip(max=0) + unstretched)
-        flow = np.where(np.isnan(stage), recorded.clip(min=0), flow) - rating.flow[0]
-
-        # Under the first row the flow cannot follow the stage any further, so the rating follows it instead.
-        read = np.flatnonzero(~np.isnan(stage))
-        sunk = _trailing((stage - shift - rating.stage[0])[read].clip(max=0), SHIFT_READINGS).max(axis=1)
-        sure_rise = np.maximum(_carried(rise[read], read, len(stage), 0.0), stretch * known_rise)
-        return cls(rating, flow, shift + _carried(sunk, read, len(stage), 0.0), known_rise, stretch, sure_rise)
-
-    def stages(self, flows: Floats, origins: Ints, scores: Floats | float = 0.0) -> Floats:
-        """From (..., origin, lead) forecasts of `flow`.
-
-        ``scores`` are their normal scores, by which a rise beyond all that was rated is made less certain.
-        """
-        rating, last = self.rating, (origins[:, None] - 1).clip(0, len(self.flow) - 1)
-        known_rise, stretch = self.known_rise[last], self.stretch[last]
+    def stages(self, flows: Floats, scores: Floats | float = 0.0) -> Floats:
+        """``scores`` are the flows' normal scores, by which a rise beyond all that was rated is made less certain."""
+        rating = self.rating
         rise = rating.stage_at(flows + rating.flow[0]) - rating.stage[-1]
-        near = rise.clip(0, known_rise)
-        rise = rise.clip(max=0) + near * stretch + (rise.clip(min=0) - near) * _onward(rating, known_rise, stretch)
-        guessed = (rise - self.sure_rise[last]).clip(min=0)
-        return rating.stage[-1] + self.shift[last] + rise + guessed * np.expm1(EXTRAPOLATION_ERROR * scores)
+        near = rise.clip(0, self.known_rise)
+        rise = rise.clip(max=0) + near * self.stretch + (rise.clip(min=0) - near) * self._onward_stretch
+        guessed = (rise - self.sure_rise).clip(min=0)
+        return rating.stage[-1] + self.shift + rise + guessed * np.expm1(self.rules.extrapolation_error * scores)
+
+    def flows(self, stages: Floats) -> Floats:
+        rating = self.rating
+        rise = stages - self.shift - rating.stage[-1]
+        near = rise.clip(0, self.stretch * self.known_rise)
+        rise = rise.clip(max=0) + near / self.stretch + (rise.clip(min=0) - near) / self._onward_stretch
+        return rating.flow_at(rating.stage[-1] + rise) - rating.flow[0]
 
     def true_flows(self, flows: Floats) -> Floats:
         """Without the trickle that stands for a pool."""
         return np.maximum(flows + self.rating.flow[0], 0)
 
-    def is_above(self, flows: Floats) -> Bools:
-        return self.true_flows(flows) > self.rating.flow[-1]
-
-    def is_below(self, flows: Floats) -> Bools:
-        return self.true_flows(flows) < LOW_MARGIN * self.rating.lowest_rated
-
-
-def _onward(rating: Rating, known_rise: Floats, stretch: Floats) -> Floats:
-    """The stretch above the last known pair, which counts for little while that pair is near the top."""
-    ratio = rating.flow_at(rating.stage[-1] + known_rise) / rating.flow[-1]
-    return stretch ** np.minimum(np.log(ratio) / np.log(TRUSTED_RATIO), 1)
+    @property
+    def _onward_stretch(self) -> Floats:
+        """Above the last known pair, which counts for little while it is near the top."""
+        ratio = self.rating.flow_at(self.rating.stage[-1] + self.known_rise) / self.rating.flow[-1]
+        return self.stretch ** np.minimum(np.log(ratio) / np.log(self.rules.trusted_ratio), 1)
 
 
-def _shifts(departures: Floats, slack: Floats) -> Floats:
+def rated_flow(rating: Rating, rules: RatingRules, stage: Floats, recorded: Floats) -> tuple[Floats, CurrentRating]:
+    """The flow at each step of a series of stage, and the rating by which it was read. ``recorded`` may be all NaN."""
+    size, top, rated = len(stage), rating.stage[-1], rating.stage_at(recorded)
+    departures = np.where((recorded > 0) & (recorded <= rating.flow[-1]), stage - rated, np.nan)
+    shift = _shifts(departures, rules.shift_score * rating.scatter_at(recorded), rules.shift_readings)
+
+    rise, rated_rise, most = stage - shift - top, rated - top, rules.most_stretch
+    above = np.flatnonzero((rated_rise > 0) & (rise * most > rated_rise) & (rise < most * rated_rise))
+    known_rise = _carried(rated_rise[above], above, size, 0.0)
+    stretch = _carried(rise[above] / rated_rise[above], above, size, 1.0)
+    read = np.flatnonzero(~np.isnan(stage))
+    sure_rise = np.maximum(_carried(rise[read], read, size, 0.0), stretch * known_rise)
+    current = CurrentRating(rating, rules, shift, known_rise, stretch, sure_rise)
+    flow = np.where(np.isnan(stage), recorded.clip(min=0) - rating.flow[0], current.flows(stage))
+
+    # Under the first row the flow cannot follow the stage any further, so the rating follows it instead.
+    sunk = _trailing((stage - shift - rating.stage[0])[read].clip(max=0), rules.shift_readings).max(axis=1)
+    return flow, replace(current, shift=shift + _carried(sunk, read, size, 0.0))
+
+
+def _shifts(departures: Floats, slack: Floats, readings: int) -> Floats:
     """A shift stays where it is, and is dragged along only when the departures are more than the slack away."""
     places = np.flatnonzero(~np.isnan(departures))
     bounds = (departures[places] + side * slack[places] for side in (-1, 1))
-    lows, highs = (np.median(_trailing(bound, SHIFT_READINGS), axis=1) for bound in bounds)
+    lows, highs = (np.median(_trailing(bound, readings), axis=1) for bound in bounds)
     shift, shifts = 0.0, []
     for low, high in zip(lows.tolist(), highs.tolist(), strict=True):
         shift = low if shift < low else high if shift > high else shift

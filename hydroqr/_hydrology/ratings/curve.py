@@ -1,4 +1,7 @@
-"""A rating curve, and its extension beyond the flows that were rated."""
+"""A rating curve, and its extension beyond the flows that were rated.
+
+Saved models rely on `ROWS`, `HIGH_EXPONENT` and `TOP_SHARE`, which belong to the first version of the rating's rules.
+"""
 
 from dataclasses import dataclass
 from typing import Self
@@ -72,6 +75,15 @@ class Rating:
         trickle = min(mirrored, MOST_TRICKLE * mean) if mean else mirrored
         first = -trickle, self.stage[0] - depth, np.nan
         return type(self)(*map(np.append, first, (self.flow, self.stage, self.scatter)))
+
+    @classmethod
+    def from_text(cls, text: str) -> Self:
+        flow, stage = np.array([row.split() for row in text.split(";")], dtype=float).T
+        return cls(flow, stage, np.zeros(len(flow)))
+
+    def text(self) -> str:
+        """Flow and stage, with a semicolon between two rows."""
+        return ";".join(map("{:.7g} {:.8g}".format, self.flow, self.stage))
 
     @property
     def lowest_rated(self) -> float:

@@ -40,6 +40,10 @@ class NoRating(ValueError):
     """Says why the stage cannot be told from the flow."""
 
 
+class TooFewPairs(NoRating):
+    """A rating may hold, but the record cannot show it."""
+
+
 def learn_rating(stage: Floats, flow: Floats) -> Rating:
     """From (day, point) arrays, which may hold NaN and a few faults."""
     paired = _sound_pairs(stage, flow)
@@ -65,7 +69,7 @@ def _sound_pairs(stage: Floats, flow: Floats) -> Bools:
         raise NoRating("the flow runs both ways, as under tides")
     paired &= (flow > 0) & ~_faulty(stage) & ~_faulty(flow)
     if (n_days := int(paired.any(axis=1).sum())) < FEWEST_DAYS:
-        raise NoRating(f"only {n_days} days have both a stage and a flow, and it takes {FEWEST_DAYS}")
+        raise TooFewPairs(f"only {n_days} days have both a stage and a flow, and it takes {FEWEST_DAYS}")
     # A flow above all those of the high stages is a fault, and would stretch the curve over flows never seen.
     return paired & (flow <= flow[paired & (stage >= np.quantile(stage[paired], 0.9))].max())
 
