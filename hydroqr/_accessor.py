@@ -37,7 +37,7 @@ Band = Literal["pointwise", "curve"]
 # Scores can also be split by a dimension that the user has named.
 Split = Literal["gauge", "lead_hour", "hour", "day", "flow", "season", "year"] | str
 PlotKind = Literal[
-    "fan", "floods", "members", "exceedance",
+    "fan", "floods", "members", "exceedance", "parts",
     "skill", "coverage", "reliability", "ranks", "warnings", "roc",
     "overview", "distribution", "lead", "map",
     "curves", "heatmap", "hydrograph",
@@ -563,7 +563,7 @@ class Accessor:
             The record, to draw with a forecast or to score it against.
         kind
             The first of each list is the default. For a forecast: "fan", "floods", "skill", "coverage" or
-            "reliability". For an ensemble: "members", "fan" or "ranks".
+            "reliability". For an ensemble: "members", "fan" or "ranks". For an explanation: "parts" or "fan".
             For a record: "curves", "heatmap" or "hydrograph". For a model: "beta", "alpha" or
             "criterion"; for the river forecaster also "guides", its default unless ``term`` or ``ax`` is given.
             For scores: "skill", "coverage" (the default for scores by hour) or "reliability";

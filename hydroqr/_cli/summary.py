@@ -12,7 +12,7 @@ from hydroqr._core.remarks import OK, Flag
 from hydroqr._core.types import Floats
 from hydroqr._engine.inputs.options import middle_of
 from hydroqr._engine.models.text_tables import aligned_lines
-from hydroqr._engine.warning.briefing import Briefing, names_of, unaccounted_for
+from hydroqr._engine.warning.briefing import INCOMPLETE, Briefing, names_of, unaccounted_for
 from hydroqr._engine.warning.outlook import PEAK_RANGE, POSSIBLE, WARNING_LEVEL
 from hydroqr._engine.warning.standing import State, by_state
 
@@ -20,7 +20,7 @@ MAX_TABLE_ROWS = 12
 _HEADINGS = {
     "Failed": Flag.FAILED,
     "Stale": Flag.STALE,
-    "Incomplete": Flag.CUT | Flag.PARTIAL,
+    "Incomplete": INCOMPLETE,
     "Forecast with a warning": ~Flag(0),
 }
 

@@ -14,7 +14,7 @@ from hydroqr._engine.models.model_parts import term_names
 from hydroqr._engine.verification.issues import LEAD_HOUR
 from hydroqr._engine.verification.score import FLOW, HIGH_FLOW, lead_split, score
 from hydroqr._methods.spec import Spec
-from hydroqr._plots import comparison, curves, ensemble_scores, exceedance, fan, guides, model, verification
+from hydroqr._plots import comparison, curves, ensemble_scores, exceedance, fan, guides, model, parts, verification
 
 Plot = Callable[..., Figure]
 
@@ -46,6 +46,7 @@ _KINDS: dict[str, dict[str, Plot]] = {
         "lead": comparison.over_lead,
         "map": comparison.gauge_map,
     },
+    "explanation": {"parts": parts.parts, "fan": fan.fan},
     "exceedance": {"exceedance": exceedance.exceedance},
 }
 

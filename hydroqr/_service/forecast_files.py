@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from hydroqr._core.messages import listing
+from hydroqr._core.messages import listing, warn
 from hydroqr._engine.inputs.archives import is_archive
 from hydroqr._engine.inputs.kinds import TEMPERATURE, kind_in
 from hydroqr._engine.models.weather_inputs import WeatherInputs, weather_inputs
@@ -52,11 +52,12 @@ def with_forecasts(
     names = {option: variables.get(option, option) for option in given}
     if model is not None:
         names = _names_for(weather_inputs(model), given, variables, ds)
+        given = {option: words if option in variables else _arrived(words, option) for option, words in given.items()}
     ds = ds.assign({names[option]: ds[name] for option, name in variables.items()})
     archives = {
         names[option]: _archive_in(words, option, ds, read_options)
         for option, words in given.items()
-        if option not in variables
+        if words and option not in variables
     }
     return WithForecasts(join_archives(ds, archives) if archives else ds, names)
 
@@ -73,8 +74,15 @@ def _names_for(
             raise ValueError(f"The model reads its {what} from the later hours of {names[option]!r} itself. {remedy}")
     for option, name in names.items():
         if option not in given and name not in ds.data_vars:
-            raise ValueError(f"The model reads {name!r}, which the data lacks. Give today's run with {option}=.")
+            warn(f"The model reads {name!r}, which the data lacks. Give today's run with {option}=.")
     return names
+
+
+def _arrived(words: Sequence[str], option: str) -> list[str]:
+    """A run that has not come costs a saved model accuracy, and not its forecast."""
+    if lacking := [word for word in words if not _matches(word)]:
+        warn(f"{option}= names {listing(lacking)}, which is neither a file nor one of the variables. It is left out.")
+    return [word for word in words if word not in lacking]
 
 
 def _matches(word: str) -> list[Path]:

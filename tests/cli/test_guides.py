@@ -149,11 +149,8 @@ def test_a_forecast_that_lacks_hours_is_written_and_exits_with_3(run, river, sav
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ("", "Give today's run with --rain-forecast"),
-        ("--rain-forecast tody.nc", "neither a file nor one of the variables"),
         ("--rain-forecast gauges.nc", "no forecasts with a time of issue"),
         ("--rain-forecast flow.nc", "holds 'discharge'"),
-        ("--rain-forecast old.nc", "its latest issue is 240 h old"),
         ("--rain-forecast unzoned.nc", "--read timezone="),
         ("--rain-forecast elsewhere.nc", "the readings are of 'synthetic_outlet'"),
         ("--rain-forecast today.nc -o today.nc", "would overwrite the input"),
@@ -164,7 +161,6 @@ def test_a_forecast_that_lacks_hours_is_written_and_exits_with_3(run, river, sav
 )
 def test_bad_forecasts_are_refused_before_anything_is_written(morning, options, words):
     issue(TODAY, "discharge", "m3 s-1").to_netcdf("flow.nc")
-    issue("2020-04-20").to_netcdf("old.nc")
     issue(TODAY).drop_attrs(deep=False).to_netcdf("unzoned.nc")
     issue(TODAY).expand_dims(gauge=["weir"]).to_netcdf("elsewhere.nc")
     before = sorted(os.listdir())
@@ -234,3 +230,20 @@ def test_temperatures_in_kelvin_are_found_by_their_unit(river, tmp_path, monkeyp
     assert arguments["x"] == [History(), Rain("rain", temperature=("tas", "temperature_forecast"))]
     assert ds.temperature_forecast.units == "K"
     assert_allclose(ds.temperature_forecast.max(), 280)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("", "Give today's run with --rain-forecast"),
+        ("--rain-forecast tody.nc", "neither a file nor one of the variables"),
+        ("--rain-forecast old.nc", "missing input: "),
+    ],
+)
+def test_a_rain_forecast_that_has_not_come_costs_no_forecast_and_exits_with_3(morning, options, words):
+    issue("2020-04-20").to_netcdf("old.nc")
+    Path("levels.csv").write_text("gauge,flood\nsynthetic_outlet,9e6\n")
+    outcome = morning(f"{options} --warning-levels levels.csv --bulletin page.html")
+    assert outcome.code == 3 and words in outcome.err + outcome.out and "No all-clear (1)" in outcome.out
+    assert xr.load_dataset("forecast.nc").discharge.count() == 3 * 48
+    assert "<b>Input missing (1):" in Path("page.html").read_text(encoding="utf-8")

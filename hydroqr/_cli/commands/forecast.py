@@ -51,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
                 forecast, ensemble = model.pflqr.forecast(ds, **issue), None
         levels = table.of(ds, forecast) if table else None
         finer = batch.records.finer_than(ds, forecast.attrs["response"], args.variable) if table else None
-        briefing = Briefing(forecast, ds, ensemble, levels, model, readings=finer)
+        briefing = Briefing(forecast, ds, ensemble, levels, model, readings=finer, screen=issue["screen"])
         writers = {
             "ensemble": partial(result_files.write, ensemble),
             "bulletin": partial(products.bulletin_page, [briefing]),

@@ -10,10 +10,11 @@ from hydroqr._core.types import Floats
 from hydroqr._engine.forecasts.forecast import Extra, Issued, issue_forecast
 from hydroqr._engine.models.opening import open_model
 from hydroqr._engine.models.selections import among_all_quantiles
-from hydroqr._methods.river.explaining import part_names
+from hydroqr._methods.river.corrections import Correction
+from hydroqr._methods.river.explaining import REST, part_names
 from hydroqr._methods.river.forecaster import Forecaster
 
-PART, CONTRIBUTION = "part", "contribution"
+PART, CONTRIBUTION, IS_CORRECTION = "part", "contribution", "is_correction"
 
 
 @among_all_quantiles
@@ -42,7 +43,10 @@ def explain(model: xr.Dataset, ds: xr.Dataset, *, adapt: object, issue_time: Any
         ).drop_attrs()
         for term, link in opened.links.items()
     }
-    result = result.assign({CONTRIBUTION: contribution, **links}).assign_coords({PART: names})
+    corrections = [REST, *(each.kind for each in method.layout.recipe.every(Correction))]
+    is_correction = (PART, np.isin(names, corrections), {"long_name": "whether the part corrects the regression"})
+    result = result.assign({CONTRIBUTION: contribution, **links})
+    result = result.assign_coords({PART: names, IS_CORRECTION: is_correction})
     return result.assign_attrs(
         hydroqr_kind="explanation", title=result.attrs["title"].replace("Forecast", "Explanation", 1)
     )

@@ -23,6 +23,8 @@ class WeatherInputs:
     observed: frozenset[str] = frozenset()
     """Every variable that is read up to the time of issue."""
     in_words: str = ""
+    has_parts: bool = False
+    """Whether `explain` can take its forecasts apart."""
 
 
 def weather_inputs(model: xr.Dataset) -> WeatherInputs:
@@ -38,5 +40,6 @@ def weather_inputs(model: xr.Dataset) -> WeatherInputs:
         simulation_forecast=run.variable if run else None,
         rain_delay=rain.delay if rain else 0.0,
         observed=frozenset(source.variable for source in spec.sources if source.lag),
+        has_parts=spec.is_river,
         in_words=inputs_in_words(spec),
     )

@@ -22,6 +22,7 @@ from hydroqr._engine.warning.standing import Peak, Standing, WarningLevel
 
 IS_SET, NOT_IN_THE_DATA = "is_set", "gauges_not_in_the_data"
 """A coordinate and an attribute of warning levels."""
+INCOMPLETE = Flag.CUT | Flag.PARTIAL | Flag.MISSING_INPUT
 _HOUR = np.timedelta64(1, "h")
 
 
@@ -38,6 +39,8 @@ class Briefing:
     """That of a replay, on the data's clock. No later reading is shown."""
     readings: xr.Dataset | None = None
     """The record on a shorter step than the model's, whose last day's mean may hide a river that is now in flood."""
+    screen: object = "auto"
+    """As the forecast was given it."""
 
     @cached_property
     def quantiles(self) -> Forecast:
@@ -65,8 +68,8 @@ class Briefing:
 
     @property
     def is_lacking(self) -> bool:
-        """Whether a gauge has no forecast, lacks some hours of it, or is overdue."""
-        return any(flags & (Flag.FAILED | Flag.CUT | Flag.PARTIAL | Flag.OVERDUE) for flags in self.flags)
+        """Whether a gauge has no forecast, lacks some hours or an input of it, or is overdue."""
+        return any(flags & (Flag.FAILED | Flag.OVERDUE | INCOMPLETE) for flags in self.flags)
 
     @property
     def members(self) -> int | None:
@@ -90,14 +93,24 @@ class Briefing:
         return network
 
     @cached_property
+    def presents(self) -> np.ndarray:
+        """For each gauge, the step after which its horizon starts. Where it has stopped, its inputs tell that."""
+        issued, forecast = self.outlook["issued"].values, self.quantiles
+        if self.model is None or not any(flags & Flag.STALE for flags in self.flags):
+            return issued
+        horizon = np.timedelta64(int(self.model["lead_day"].max()) if "lead_day" in self.model.coords else 1, "D")
+        known = forecast.values.isel(quantile=0).notnull().transpose(GAUGE, *forecast.curve_dims).values
+        ends = forecast.times.values.ravel()[::-1][known.reshape(len(issued), -1)[:, ::-1].argmax(axis=1)]
+        return np.maximum(issued, ends - horizon)
+
+    @cached_property
     def replayed(self) -> np.datetime64 | None:
         """The moment of a replay, which is also told by readings that run on past the forecast's start."""
-        issued = self.outlook["issued"].values
-        step = np.timedelta64(round(3600 * self.quantiles.step_hours), "s")
-        made = np.flatnonzero(~np.isnat(issued) & self.outlook["peak"].notnull().values)
-        if self.moment is None and len(made) and runs_past(self._record[made], issued[made].max() + step):
-            return np.datetime64(issued[made].max())
-        return self.moment
+        made = np.flatnonzero(~np.isnat(self.presents) & self.outlook["peak"].notnull().values)
+        if self.moment is not None or not len(made):
+            return self.moment
+        newest, step = self.presents[made].max(), np.timedelta64(round(3600 * self.quantiles.step_hours), "s")
+        return np.datetime64(newest) if runs_past(self._record[made], newest + step) else None
 
     @cached_property
     def now(self) -> np.datetime64:
@@ -138,7 +151,7 @@ class Briefing:
                 trusted=readings.latest_of(trusted[place]) if screened else readings.last,
                 hours_old=float((self.now - readings.last.time) / _HOUR) - step,
                 step_hours=step,
-                issued=found["issued"][place],
+                present=self.presents[place],
                 peak=Peak(*(found[name][place] for name in ("peak", "peak_low", "peak_high", "peak_time"))),
                 levels=levels,
                 unknown_levels=unknown,

@@ -80,7 +80,8 @@ class Standing:
     hours_old: float
     """Since the end of the last reading's step. It is negative for a stamp in the future."""
     step_hours: float
-    issued: np.datetime64
+    present: np.datetime64
+    """The step after which the horizon starts."""
     peak: Peak
     levels: Sequence[WarningLevel]
     """From the lowest."""
@@ -106,7 +107,7 @@ class Standing:
     @property
     def has_stopped(self) -> bool:
         """Whether the last reading no longer tells how high the river is."""
-        return self.hours_old >= max(FRESH_HOURS, self.step_hours) or bool(self.readings.last.time < self.issued)
+        return self.hours_old >= max(FRESH_HOURS, self.step_hours) or bool(self.readings.last.time < self.present)
 
     @property
     def is_left_out(self) -> bool:

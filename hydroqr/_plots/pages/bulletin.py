@@ -10,6 +10,8 @@ import pandas as pd
 from hydroqr._core.remarks import Flag
 from hydroqr._engine.forecasts.quantile_forecast import stated_clock
 from hydroqr._engine.warning.briefing import Briefing, unaccounted_for
+from hydroqr._engine.warning.reasons import Reasons, reasons_at
+from hydroqr._engine.warning.standing import State
 from hydroqr._plots import canvas
 from hydroqr._plots.pages import page
 from hydroqr._plots.pages.bulletin_cards import cards_of
@@ -17,6 +19,9 @@ from hydroqr._plots.pages.bulletin_headline import caution_box, headline
 from hydroqr._plots.pages.bulletin_style import Card, Style, age, state_words
 from hydroqr._plots.pages.rain import RainSources
 from hydroqr._plots.pages.river_map import river_map
+
+MOST_EXPLAINED = 50
+"""Each costs about one more forecast of its gauge."""
 
 
 def write_bulletin(
@@ -29,9 +34,9 @@ def write_bulletin(
 ) -> None:
     """``notes`` are sentences to heed, and ``network`` goes from a gauge to those upstream of it."""
     rains = [RainSources.of(briefing) for briefing in briefings]
-    cards: list[Card] = []
+    whys, cards = _reasons(briefings), list[Card]()
     for briefing, rain in zip(briefings, rains, strict=True):
-        cards += list(cards_of(briefing, rain, len(cards)))
+        cards += list(cards_of(briefing, rain, len(cards), whys))
     cards.sort(key=lambda card: card.gauge.order)
     absent = unaccounted_for(briefings)
     network = network or {gauge: above for briefing in briefings for gauge, above in briefing.network.items()}
@@ -58,6 +63,13 @@ def write_bulletin(
     ]
     title = title or f"Forecast of {' and '.join(dict.fromkeys(one.quantiles.long_name for one in briefings))}"
     page.write_page(path, canvas.heading(title, *forecasts, *(briefing.observed for briefing in briefings)), body)
+
+
+def _reasons(briefings: Sequence[Briefing]) -> dict[str, Reasons | None]:
+    gauges = [(gauge, briefing) for briefing in briefings for gauge in briefing.standings]
+    names = {gauge.gauge: gauge.label for gauge, _ in gauges}
+    at_risk = sorted((pair for pair in gauges if pair[0].state < State.UNCERTAIN), key=lambda pair: pair[0].order)
+    return {gauge.gauge: reasons_at(briefing, gauge, names) for gauge, briefing in at_risk[:MOST_EXPLAINED]}
 
 
 def _written(briefing: Briefing) -> str:

@@ -1,6 +1,7 @@
 """What the bulletin shows of each gauge, and its chart."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from html import escape
 
@@ -12,6 +13,7 @@ from hydroqr._engine.forecasts.quantile_forecast import GAUGE
 from hydroqr._engine.warning.briefing import Briefing
 from hydroqr._engine.warning.cautions import cautions
 from hydroqr._engine.warning.outlook import LIKELY, PEAK_RANGE
+from hydroqr._engine.warning.reasons import Reasons
 from hydroqr._engine.warning.standing import Standing, State, WarningLevel
 from hydroqr._plots import canvas
 from hydroqr._plots.pages import page
@@ -27,10 +29,14 @@ CLEAR_RISE = 0.25
 """The share of the rise to the members' peak that the middle quantile must make as well."""
 
 
-def cards_of(briefing: Briefing, rain: RainSources | None, first_anchor: int) -> Iterator[Card]:
+def cards_of(
+    briefing: Briefing, rain: RainSources | None, first_anchor: int, whys: Mapping[str, Reasons | None]
+) -> Iterator[Card]:
     forecast, style = briefing.quantiles, Style.of(briefing)
     dims, times, step = forecast.curve_dims, forecast.times.values.ravel(), style.step_hours / 24
-    past = max(PAST_DAYS, int(forecast.values.isel(quantile=0).count(dims).max()) * step) * (2 if step == 1 else 1)
+    past = max(PAST_DAYS, int(np.median(forecast.values.isel(quantile=0).count(dims).values) * step)) * (
+        2 if step == 1 else 1
+    )
     for batch in page.batches(forecast.values, [GAUGE]):
         gauges = briefing.standings[batch[GAUGE]]
         quantiles = forecast.values.isel(batch).transpose(GAUGE, "quantile", *dims).values
@@ -42,13 +48,13 @@ def cards_of(briefing: Briefing, rain: RainSources | None, first_anchor: int) ->
             river = _River(gauge, style, float(starts[row]), past, days_of(times[ahead]), values[:, ahead], fallen)
             anchor = first_anchor + batch[GAUGE].start + row
             end = times[ahead][-1] if ahead.any() else np.datetime64("NaT", "ns")
-            yield Card(gauge, style, anchor, _article(river, anchor), end)
+            yield Card(gauge, style, anchor, _article(river, anchor, whys.get(gauge.gauge)), end)
 
 
 def _start(gauge: Standing, style: Style) -> np.datetime64:
     """The time that parts a chart's past from its future."""
-    if not np.isnat(gauge.issued):
-        return gauge.issued
+    if not np.isnat(gauge.present):
+        return gauge.present
     return gauge.readings.last.time if gauge.is_old or gauge.is_in_the_future else style.now
 
 
@@ -85,7 +91,7 @@ class _River:
         return bool(peak.middle > last and rise >= CLEAR_RISE * (peak.middle - last))
 
 
-def _article(river: _River, anchor: int) -> str:
+def _article(river: _River, anchor: int, why: Reasons | None) -> str:
     gauge = river.gauge
     tags = [f'<b class="tag {state_class(gauge)}">{escape(state_words(gauge))}</b>'] * (gauge.state < State.CLEAR)
     kinds = [words for words in cautions(gauge.flags) if not tags or words != state_words(gauge)]
@@ -100,8 +106,9 @@ def _article(river: _River, anchor: int) -> str:
         str(_chart(river)) if len(river.days) or len(gauge.readings.values) else "",
         _levels_table(gauge, river.style),
         "" if gauge.failed else f"<p>{_peak(river)}</p>",
+        f"<p>{_why(why, river.style)}</p>" if why else "",
         f"<p>{rain}</p>" if rain else "",
-        f"<p>{page.marked(status)}</p>" if gauge.status != OK or gauge.failed else "",
+        f'<p class="caution">{status}</p>' if gauge.status != OK or gauge.failed else "",
     ]
     return f'<article id="gauge-{anchor}" class="{state_class(gauge)}">{"".join(parts)}</article>\n'
 
@@ -151,6 +158,19 @@ def _peak(river: _River) -> str:
     return f"The {style.middle_name} is highest, at <b>{middle}</b>, on {when}. The {top}." + _still_rising(river)
 
 
+def _why(why: Reasons, style: Style) -> str:
+    quantile = "median" if np.isclose(why.tau, 0.5) else f"{canvas.percent(why.tau)} quantile"
+    # All to the same decimals, so that the parts can be seen to add up.
+    decimals = max(0, 2 - math.floor(math.log10(max(map(abs, [why.value, why.start, *why.parts.values(), 1e-4])))))
+    parts = [
+        f"{escape(name)}&nbsp;{amount:+,.{decimals}f}".replace("&nbsp;-", "&nbsp;−")
+        for name, amount in why.parts.items()
+        if round(amount, decimals)
+    ]
+    change = f"goes from {why.start:,.{decimals}f} to {why.value:,.{decimals}f}&nbsp;{escape(style.units)}"
+    return f"<b>Why:</b> the {quantile} {change} by {style.moment(why.time)}{': ' * bool(parts)}{', '.join(parts)}."
+
+
 def _still_rising(river: _River) -> str:
     """A forecast that ends on its way up has not shown the crest."""
     middle, gauge = river.quantiles[river.style.middle], river.gauge
@@ -169,8 +189,9 @@ def _chart(river: _River) -> Chart:
     left_out = recent & (days > trusted_at + 1e-6)
     recent &= ~left_out
     # The fan opens from the last reading.
-    opening = gauge.trusted.value if abs(trusted_at - river.start) < 1e-6 else np.nan
-    ahead, quantiles = np.append(river.start, river.days), np.insert(river.quantiles, 0, opening, axis=1)
+    first = river.days[0] - river.step if len(river.days) else river.start
+    opening = gauge.trusted.value if abs(trusted_at - first) < 1e-6 else np.nan
+    ahead, quantiles = np.append(first, river.days), np.insert(river.quantiles, 0, opening, axis=1)
     shown = np.concatenate([quantiles.ravel(), readings[recent], [gauge.trusted.value]])
     top = np.nanmax(shown)
     within_reach = [level.value for level in gauge.levels if top < level.value <= top + (LEVEL_REACH - 1) * abs(top)]

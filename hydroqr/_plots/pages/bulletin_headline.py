@@ -12,7 +12,7 @@ from hydroqr._plots.pages.bulletin_style import Card, age, state_words
 
 MOST_NAMED = 12
 _CAUTIONS = {
-    Flag.BEYOND_THE_RECORD: ("Beyond the record", "The model has seen no such river, so the height is less sure."),
+    Flag.BEYOND_THE_RECORD: ("Beyond the record", "The model has seen nothing like it, so the height is less sure."),
     Flag.MISSING_INPUT: ("Input missing", "It was filled from what is left."),
     Flag.DOUBTED_INPUT: ("Input doubted", "Each gauge's status says which."),
     Flag.DOUBTED: ("Reading doubted", ""),

@@ -69,7 +69,7 @@ def test_the_events_are_those_of_score(ds, hindcast, written):
 @pytest.mark.parametrize(
     ("forecast", "verdict"),
     [
-        (lambda seen, spread: seen + 1e-3 * spread, "beats persistence; band wider than needed"),
+        (lambda seen, spread: seen + 1e-3 * spread, "beats persistence and climatology; band wider than needed"),
         (lambda seen, spread: seen + spread + 1e3, "worse than persistence; band too narrow"),
     ],
 )
@@ -87,6 +87,8 @@ def test_a_calibrated_band_is_not_marked_for_the_floods_that_it_could_not_forese
     assert hindcast.pflqr.score(record, by="flow").coverage.sel(flow="high") < 0.8
     page = written(hindcast, record)
     assert "narrow" not in page.rows[1][-1] and '<span class="poor">' not in page.text
+    # White noise has no memory, so its true quantiles beat persistence by far, and are all that climatology knows.
+    assert hindcast.pflqr.score(record).skill > 0.25 and page.rows[1][-1] == "level with climatology"
     before = flows[0, 19:-1]
     assert page.rows[1][5] == f"{(np.abs(flows[0, 20:][before > np.quantile(before, 0.9)]) <= 1.96).mean():.1%}"
 
@@ -96,11 +98,11 @@ def test_the_verdict_names_what_is_poor_on_a_high_river_and_on_later_days(record
     record = record_of(flows)
     hindcast = foresight(record, 2)
     before = flows[0, 20 * 24 - 1 : -1 : 24]
-    hindcast.discharge[0, :, 0, np.argsort(before)[-3:]] += 20
+    hindcast.discharge[0, :, 0, np.argsort(before)[-3:]] += 10
     hindcast.discharge[0, :, 1] += 20
     assert written(hindcast, record).rows[1][-1] == (
-        "beats persistence; worse than persistence on a high river; worse than persistence on lead day 2; "
-        "band too narrow on a high river"
+        "beats persistence and climatology; worse than climatology on a high river; "
+        "worse than climatology on lead day 2; band too narrow on a high river"
     )
 
 
