@@ -1,6 +1,8 @@
 """Records that are refused before any grid is built."""
 
 import math
+import os
+from contextlib import suppress
 
 import numpy as np
 
@@ -11,6 +13,8 @@ from hydroqr._io.time.cadence import LONGEST_DAY, short_interval
 FIRST_YEAR, LAST_YEAR = 1800, 2200
 _MOST_STRAYS, _STRAY_YEARS = 5, 5
 _MOST_VALUES_IN_MEMORY = 10**9
+# Cleaning, joining and placing an archive hold this many copies of it at once.
+_COPIES_OF_AN_ARCHIVE = 5
 
 
 def check_years(times: Ints, source: str) -> None:
@@ -53,18 +57,23 @@ def why_too_coarse(times: Ints) -> str | None:
 
 def check_archive_size(shape: tuple[int, ...], source: str) -> None:
     """Refuse an archive over (gauge, issue, lead, member) that would not fit in memory."""
-    if math.prod(shape) > _MOST_VALUES_IN_MEMORY:
-        raise ValueError(
-            "{}: {:,} gauges, {:,} issues, {:,} leads and {:,} members ".format(source, *shape)
-            + f"exceed the limit of {_MOST_VALUES_IN_MEMORY:,} values in memory. Open NetCDF or Zarr with chunks={{}}, "
-            "or fewer issues at a time."
-        )
+    subject = "{}: {:,} gauges, {:,} issues, {:,} leads and {:,} members".format(source, *shape)
+    check_values(math.prod(shape), subject, ", or fewer issues at a time", _COPIES_OF_AN_ARCHIVE)
 
 
 def check_size(n_gauges: int, n_steps: int, step: int, source: str) -> None:
-    """Refuse a grid that would not fit in the memory of an ordinary machine."""
-    if n_gauges * n_steps > _MOST_VALUES_IN_MEMORY:
+    subject = f"{source}: {n_gauges:,} gauges over {n_steps:,} steps of {duration_text(step)}"
+    check_values(n_gauges * n_steps, subject, ", or use a longer step=")
+
+
+def check_values(count: int, subject: str, other_remedy: str = "", copies: int = 2) -> None:
+    """Refuse more values than any variable may hold, or than fit in this machine's memory that many times over."""
+    limit = _MOST_VALUES_IN_MEMORY
+    # Windows has no sysconf.
+    with suppress(AttributeError, ValueError):
+        limit = min(limit, os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // (8 * copies))
+    if count > limit:
         raise ValueError(
-            f"{source}: {n_gauges:,} gauges over {n_steps:,} steps of {duration_text(step)} exceed the limit of "
-            f"{_MOST_VALUES_IN_MEMORY:,} values in memory. Open NetCDF or Zarr with chunks={{}}, or use a longer step=."
+            f"{subject} exceed the limit of {limit:,} values in memory. Open NetCDF or Zarr with chunks={{}}"
+            f"{other_remedy}."
         )

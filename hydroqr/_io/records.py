@@ -50,6 +50,11 @@ class RawRecord:
         `START` or `END`, where the source says which end of its interval a stamp marks.
     totals : str or None
         `INTERVAL`, `SINCE_PREVIOUS`, `RUNNING` or `TIPS`, where the source says that the values are totals.
+        A `RUNNING` total with `ends` is one since its own entry of `times`.
+    is_vouched_for : bool
+        Whether the caller has said, with ``totals=``, what the values are.
+    has_own_code : bool
+        Whether the source declares its code for no data, so that a number such as 999 is a reading.
     format, flags, assumed
         For `describe`: the source's format, how many readings bear each flag, and what the reader had to assume.
     """
@@ -73,6 +78,13 @@ class RawRecord:
     format: str = "CF time series"
     flags: Counter[str] = field(default_factory=Counter)
     assumed: tuple[str, ...] = ()
+    is_vouched_for: bool = False
+    has_own_code: bool = False
+
+    @property
+    def description(self) -> str:
+        """All that the source calls it."""
+        return " ".join([self.header, *(str(self.attrs.get(key, "")) for key in ("long_name", "description"))])
 
 
 def provenance(records: Sequence[RawRecord]) -> dict[str, Any]:
@@ -91,6 +103,7 @@ class Contents:
 
     `step` and `day_start`, in seconds, are set by a source that is cut into days already, and `daily` then holds
     its variables that have no hours. `takes_gauge` is whether the option ``gauge=`` names its ids or gave it one.
+    A list of gauges has no records: `listed` holds its facts by id, and `source` names it.
     """
 
     records: list[RawRecord]
@@ -99,3 +112,9 @@ class Contents:
     day_start: int | None = None
     daily: xr.Dataset | None = None
     takes_gauge: bool = False
+    listed: dict[str, dict[str, xr.Variable]] = field(default_factory=dict)
+    source: str = ""
+
+
+class NoReadingsError(ValueError):
+    """A source is sound, for all that can be told, but holds no readings."""

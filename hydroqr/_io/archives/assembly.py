@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,22 +10,26 @@ import pandas as pd
 import xarray as xr
 
 from hydroqr._core.messages import HOUR, duration_text, listing, warn
-from hydroqr._core.types import Ints
+from hydroqr._core.types import Floats, Ints
 from hydroqr._io import limits
 from hydroqr._io.archives.archive import ISSUE_TIME, LEAD, MEMBER, RawArchive
 from hydroqr._io.archives.intervals import Intervals, common_edges, find_intervals, on_edges
 from hydroqr._io.archives.joining import Joined, join, spread
-from hydroqr._io.options import ReadOptions
-from hydroqr._io.quantities import RAIN, is_summed
+from hydroqr._io.options import Labelling, ReadOptions
+from hydroqr._io.quantities import RAIN, is_summed, names_running_total
 from hydroqr._io.values.attributes import common_attrs
+from hydroqr._io.values.chunking import in_whole_issues
+from hydroqr._io.values.rain_checks import changes_between, impossible_total, in_millimetres, is_rate
 from hydroqr._io.values.rescaling import rescale
 from hydroqr._units.spelling import dimensions
 
 # A kilogram of water on a square metre stands a millimetre deep.
 _AS_DEPTHS = {"kg m-2": "mm", "kg m-2 s-1": "mm s-1"}
 # Attributes that tell how the source labels its leads, and would be false of the result.
-_LABELLING_ATTRS = ("type", "type_description", "dat_type", "cell_methods")
+_LABELLING_ATTRS = ("type", "type_description", "dat_type", "cell_methods", "step_type")
 _FEWEST_RISES_OF_A_RUNNING_TOTAL = 10
+# Left to itself, xarray counts whole days from a lone issue, and cannot then append the next one to a Zarr store.
+_ISSUE_ENCODING = {"units": "seconds since 1970-01-01", "dtype": "float64"}
 
 
 @dataclass
@@ -34,6 +39,8 @@ class _Variable:
     joined: Joined
     intervals: list[Intervals]
     summed: bool
+    is_doubted: bool
+    """Whether its amounts are taken as they come, although the caller has not said what they are."""
 
 
 def archive_gauges(archives: Mapping[str, Sequence[RawArchive]], recorded: list[str]) -> list[str]:
@@ -89,6 +96,7 @@ def assemble_archives(
             ISSUE_TIME,
             issues.astype("M8[s]").astype("M8[ns]"),
             {"standard_name": "forecast_reference_time", "clock": clock},
+            _ISSUE_ENCODING,
         ),
         LEAD: (
             LEAD,
@@ -131,12 +139,12 @@ def _variable(parts: Sequence[RawArchive], lone_length: int, options: ReadOption
         summed or (options.leads != "accumulated" and (labelling is None or first.kind == RAIN))
     ):
         labelling = options.leads
-    elif labelling is None and summed:
-        _warn_of_doubtful_labels(first, joined)
+    elif labelling is None and (summed or first.kind == RAIN):
+        labelling = _shown_labelling(first, joined, summed)
     intervals = find_intervals(joined, labelling or "start", lone_length)
     _check_overlaps(first, intervals, summed)
     attrs = {k: value for k, value in attrs.items() if k not in _LABELLING_ATTRS and not k.startswith("GRIB_")}
-    return _Variable(first, attrs, joined, intervals, summed)
+    return _Variable(first, attrs, joined, intervals, summed, options.leads is None and labelling != "accumulated")
 
 
 def _check_overlaps(first: RawArchive, intervals: list[Intervals], summed: bool) -> None:
@@ -147,21 +155,56 @@ def _check_overlaps(first: RawArchive, intervals: list[Intervals], summed: bool)
         )
 
 
-def _warn_of_doubtful_labels(first: RawArchive, joined: Joined) -> None:
+def _shown_labelling(first: RawArchive, joined: Joined, summed: bool) -> Labelling | None:
+    """What the values in memory show their leads to mark. Those that are lazy draw a warning when they are read."""
     leads, subject = joined.leads, f"{first.source}: {first.name!r}"
-    if isinstance(joined.values, np.ndarray):
-        changes = np.diff(joined.values, axis=2)
-        if (changes > 0).sum() >= _FEWEST_RISES_OF_A_RUNNING_TOTAL and not (changes < 0).any():
-            warn(
-                f"{subject} never falls with the lead, like a total since the issue, but is read as an amount for each "
-                "step. Pass leads='accumulated' if it is such a total, or leads='start' if not."
-            )
-            return
-    if leads.size > 1 and leads[0] == leads[1] - leads[0]:
+    if isinstance(joined.values, np.ndarray) and leads.size > 1:
+        by_lead = joined.values.swapaxes(2, 3)
+        if summed and names_running_total(first.description) and _never_falls(by_lead, True):
+            return "accumulated"
+        if leads[0] == 0 and _starts_blank(by_lead):
+            return "end"
+    if summed and leads.size > 1 and leads[0] == leads[1] - leads[0]:
         warn(
             f"{subject} begins at a lead of {duration_text(leads[0])}, as totals over the step before each lead do, "
-            "but is read as totals over the step after. Pass leads='end' or leads='start' to say which."
+            "but is read as totals over the step after. Pass leads='end' or leads='start' to say which, or "
+            "leads='accumulated' for totals since the issue."
         )
+    return None
+
+
+def _never_falls(by_lead: Floats, is_named_running: bool) -> bool:
+    found = changes_between(by_lead[..., :-1], by_lead[..., 1:])
+    is_enough = found.wet > 1 if is_named_running else found.rises >= _FEWEST_RISES_OF_A_RUNNING_TOTAL
+    return is_enough and found.is_steady and not found.drops
+
+
+def _starts_blank(by_lead: Floats) -> bool:
+    """No interval ends at the issue, so leads that mark ends have nothing there."""
+    return bool(np.isnan(by_lead[..., 0]).all() and not np.isnan(by_lead[..., 1:2]).all())
+
+
+def _checked_rain(
+    values: Floats, *, edges: Ints, unit: str | None, subject: str, is_open: bool, is_named_running: bool
+) -> Floats:
+    """The same values, after a warning if they never fall back or are impossible."""
+    by_lead, lengths = values.swapaxes(2, 3), np.diff(edges)
+    if is_open and edges[0] == 0 and _starts_blank(by_lead):
+        warn(
+            f"{subject} has no value at a lead of zero, as if each lead ended its interval, but is read as if it "
+            "started it. Pass leads='end' or leads='start' to say which."
+        )
+    if is_open and _never_falls(by_lead, is_named_running):
+        warn(
+            f"{subject} never falls with the lead, like a total since the issue, but is read as an amount for each "
+            "step. Pass leads='accumulated' if it is such a total, or leads='start' if not."
+        )
+    elif total := impossible_total(by_lead * in_millimetres(unit) * (lengths if is_rate(unit) else 1), edges):
+        warn(
+            f"{subject} comes to {total}. Check its unit, state a code for no data with missing=, or pass "
+            "leads='accumulated' if it is a total since the issue."
+        )
+    return values
 
 
 def _placed(
@@ -176,13 +219,24 @@ def _placed(
     first, joined, attrs = variable.first, variable.joined, dict(variable.attrs)
     subject = f"{first.source}: {first.name!r}"
     has_gauges, has_members = joined.gauges != [""], len(joined.members) > 1
-    n_held = len(gauges) if has_gauges and isinstance(joined.values, np.ndarray) else 1
-    limits.check_archive_size((n_held, issues.size, edges.size, members.size if has_members else 1), first.source)
+    if isinstance(joined.values, np.ndarray):
+        shape = (len(gauges) if has_gauges else 1, issues.size, edges.size, members.size if has_members else 1)
+        limits.check_archive_size(shape, first.source)
 
     values, own_gauges = joined.values, joined.gauges
     if has_gauges and (unused := ~np.isin(own_gauges, gauges)).any():
         values, own_gauges = values[np.flatnonzero(~unused)], np.array(own_gauges)[~unused].tolist()
     values = on_edges(values, variable.intervals, edges, variable.summed, subject)
+    if first.kind == RAIN:
+        check = partial(
+            _checked_rain,
+            edges=edges,
+            unit=attrs.get("units"),
+            subject=subject,
+            is_open=variable.is_doubted,
+            is_named_running=names_running_total(first.description),
+        )
+        values = check(values) if isinstance(values, np.ndarray) else values.map_blocks(check, meta=values._meta)
     summed = variable.summed
     if target is not None:
         lengths = np.diff(edges)[:, None]
@@ -200,6 +254,6 @@ def _placed(
     if has_members:
         values = spread(values, members.get_indexer(pd.Index(joined.members)), members.size, 3)
     if not isinstance(values, np.ndarray):
-        values = values.rechunk({1: -1, 2: -1, 3: -1})
+        values = in_whole_issues(values)
     placed = xr.Variable(("gauge", ISSUE_TIME, LEAD, MEMBER), values, attrs)
     return placed.isel({dim: 0 for dim, has in (("gauge", has_gauges), (MEMBER, has_members)) if not has})

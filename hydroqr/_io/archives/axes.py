@@ -1,17 +1,17 @@
 """The variables of a Dataset that say when its forecasts were issued, and for when."""
 
+import re
 from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from hydroqr._core.messages import HOUR
 from hydroqr._core.types import Ints
 from hydroqr._io.archives.names import lead_unit_in, names_issue, names_lead, names_member, surely_names_issue
 from hydroqr._io.cf.cf_time import decode, is_time
-from hydroqr._io.cf.dataset_times import CURVE_DIMS, bounds_name, stated_zone
-from hydroqr._io.cf.stations import names_a_station
+from hydroqr._io.cf.dataset_times import CURVE_DIMS, bounds_name, on_stated_clock, stated_zone
+from hydroqr._io.cf.stations import id_texts, names_a_station
 from hydroqr._io.options import ReadOptions
 from hydroqr._io.time.seconds import ABSURD_SECONDS, NO_TIME, Times, seconds_in, whole_seconds
 
@@ -74,9 +74,7 @@ def issue_times(ds: xr.Dataset, axes: Axes, source: str) -> Times:
     times = decode(variable, source)
     if (times.seconds == NO_TIME).all():
         raise ValueError(f"{source} is empty: it has no times of issue. Export or download it again.")
-    if times.offset is None and any(str(name).startswith("GRIB_") for name in _all_attrs(ds)):
-        return times._replace(offset=0)
-    return times._replace(zone=times.zone or stated_zone(variable.attrs) or stated_zone(ds.attrs))
+    return on_stated_clock(times._replace(zone=times.zone or stated_zone(variable.attrs)), ds)
 
 
 def lead_seconds(ds: xr.Dataset, axes: Axes, issues: Times, source: str) -> tuple[Ints, Ints | None]:
@@ -90,7 +88,7 @@ def lead_seconds(ds: xr.Dataset, axes: Axes, issues: Times, source: str) -> tupl
             sides = [_after_issue(ds, name, bounds[..., side], axes, issues, source) for side in (0, 1)]
             return np.maximum(*sides), np.minimum(*sides)
     leads = _after_issue(ds, stated[0], ds[stated[0]].variable, axes, issues, source)
-    return leads, _grib_starts(ds, axes)
+    return leads, None
 
 
 def _after_issue(ds: xr.Dataset, name: Hashable, labels: xr.Variable, axes: Axes, issues: Times, source: str) -> Ints:
@@ -122,12 +120,16 @@ def _durations(values: np.ndarray, units: object, name: Hashable, source: str) -
     return whole_seconds(np.where(np.abs(seconds) < ABSURD_SECONDS, seconds, np.nan))
 
 
-def _grib_starts(ds: xr.Dataset, axes: Axes) -> Ints | None:
-    """cfgrib keeps the hours that each total covers, such as ``6-12``, only where it is asked for ``stepRange``."""
-    if "stepRange" not in ds.variables or ds["stepRange"].dims != (axes.lead_dim,):
+def grib_starts(ds: xr.Dataset, axes: Axes, leads: Ints) -> Ints | None:
+    """cfgrib keeps what each total covers, such as ``6-12`` or ``15m-30m``, if it is asked for ``stepRange``."""
+    if "stepRange" not in ds.variables or {*ds["stepRange"].dims} != {axes.lead_dim} - {None}:
         return None
-    starts = [str(text).partition("-")[0] for text in ds["stepRange"].values]
-    return np.array([[int(start) * HOUR for start in starts]]) if all(map(str.isdecimal, starts)) else None
+    ranges = [re.fullmatch(r"(\d+)[smhD]?-(\d+)[smhD]?", text) for text in id_texts(ds["stepRange"].values)]
+    if not any(ranges):
+        return None
+    # Both ends are in one unit, which the lead shows. A lone number among ranges is the issue's own step.
+    shares = np.array([int(found[1]) / max(int(found[2]), 1) if found else 0 for found in ranges])
+    return np.rint(leads[:1].clip(0) * shares).astype(np.int64)
 
 
 def _is_named(variable: xr.Variable, name: Hashable) -> bool:
@@ -135,11 +137,13 @@ def _is_named(variable: xr.Variable, name: Hashable) -> bool:
 
 
 def _issue(times: dict[Hashable, xr.Variable]) -> Hashable | None:
-    """The variable that is named as the issue, or else a plain ``time``, which STF uses."""
+    """The variable that is named as the issue, or else a plain ``time`` or ``date``, as STF and Caravan have."""
     simple = [name for name, variable in times.items() if variable.ndim <= 1]
     named = sorted((name for name in simple if _is_named(times[name], name)), key=surely_names_issue, reverse=True)
     plain = [
-        name for name in simple if name == "time" and "valid" not in str(times[name].attrs.get("long_name")).lower()
+        name
+        for name in simple
+        if name in ("time", "date") and "valid" not in str(times[name].attrs.get("long_name")).lower()
     ]
     return next(iter(named or plain), None)
 
@@ -160,7 +164,3 @@ def _member(ds: xr.Dataset) -> Hashable | None:
         if variable.ndim <= 1 and (variable.attrs.get("standard_name") == "realization" or names_member(name)):
             return next(iter(variable.dims), name)
     return None
-
-
-def _all_attrs(ds: xr.Dataset) -> list[Hashable]:
-    return [*ds.attrs, *(name for variable in ds.variables.values() for name in variable.attrs)]

@@ -9,8 +9,9 @@ import xarray as xr
 
 from hydroqr._core.messages import listing
 from hydroqr._core.types import Ints
+from hydroqr._io import limits
 from hydroqr._io.archives.archive import RawArchive, from_rows
-from hydroqr._io.archives.axes import Axes, find_axes, issue_times, lead_seconds
+from hydroqr._io.archives.axes import Axes, find_axes, grib_starts, issue_times, lead_seconds
 from hydroqr._io.archives.names import member_labels, surely_names_issue
 from hydroqr._io.cf.cells import stf_labelling
 from hydroqr._io.cf.cf_time import is_time
@@ -74,13 +75,18 @@ def _archives(
 ) -> Iterator[RawArchive]:
     issues = issue_times(ds, axes, source)
     leads, starts = lead_seconds(ds, axes, issues, source)
+    if starts is None and ds[name].attrs.get("GRIB_stepType") != "instant":
+        starts = grib_starts(ds, axes, leads)
     gauge_dim = _gauge_dim(ds, name, axes, source, options)
     stations = read_stations(ds.drop_vars([axes.member, axes.lead], errors="ignore"), gauge_dim, source, options.gauge)
 
-    variable = by_gauge(ds.variables[name], gauge_dim, options.chunks)
+    variable = by_gauge(ds.variables[name], gauge_dim, options.chunks, axes.issue_dim)
     dims = (gauge_dim, axes.issue_dim, axes.lead_dim, axes.member)
+    shape = tuple(variable.sizes.get(dim, 1) for dim in dims)
+    if variable.chunks is None:
+        limits.check_archive_size(shape, source)
     variable = variable.transpose(..., *(dim for dim in dims if dim in variable.dims))
-    values = valid_values(variable, variable.data.reshape([variable.sizes.get(dim, 1) for dim in dims]))
+    values = valid_values(variable, variable.data.reshape(shape))
     has_members = axes.member is not None and (axes.member in variable.dims or axes.member not in ds.dims)
     record = blank_record(ds, name, issues, source, label)
     archive = RawArchive.of(
@@ -115,6 +121,7 @@ def _part(archive: RawArchive, issues: Ints, leads: Ints, starts: Ints | None) -
 
 def _issue_by_issue(archive: RawArchive, leads: Ints, starts: Ints | None) -> Iterator[RawArchive]:
     """Where the issues share one axis of valid times, each fills a stretch of it."""
+    limits.check_archive_size(archive.values.shape, archive.source)
     archive = replace(archive, values=np.asarray(archive.values))
     leads = np.where(np.isnan(archive.values).all(axis=(0, 3)), NO_TIME, leads)
     if starts is not None:
@@ -151,9 +158,15 @@ def _labelling(record: RawRecord, axes: Axes) -> Labelling | None:
     attrs = record.attrs
     if "type_description" in attrs or "dat_type" in attrs:
         return stf_labelling(attrs)
+    is_depth = record.kind == RAIN and is_summed(RAIN, {"units": field_unit(str(attrs.get("units")))})
     if "GRIB_stepType" in attrs:
-        return _GRIB_STEP_TYPES.get(attrs["GRIB_stepType"])
+        # GRIB 1 calls ECMWF's totals since the issue instants, which no depth of rain can be.
+        step_type = "accum" if is_depth and attrs["GRIB_stepType"] == "instant" else attrs["GRIB_stepType"]
+        return _GRIB_STEP_TYPES.get(step_type)
+    # Stores that were made from GRIB keep its step type under this name, with each total already for its own step.
+    if attrs.get("step_type") in ("accum", "avg"):
+        return "end"
     # What came through cfgrib may have lost its attributes on the way. A total that is not one shows it by falling.
     if (axes.issue, axes.lead) == ("time", "step") and record.kind == RAIN and "cell_methods" not in attrs:
-        return "accumulated" if is_summed(RAIN, {"units": field_unit(str(attrs.get("units")))}) else None
+        return "accumulated" if is_depth else None
     return "start" if surely_names_issue(axes.issue) and axes.lead == "lead" else None

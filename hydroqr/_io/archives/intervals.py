@@ -70,18 +70,22 @@ def common_edges(intervals: list[Intervals]) -> Ints:
 
 def on_edges(values: Any, intervals: list[Intervals], edges: Ints, summed: bool, subject: str) -> Any:
     """Totals are shared out evenly over the leads that they cover, and other values hold."""
+    settings: dict[str, Any] = {"intervals": intervals, "edges": edges, "summed": summed, "subject": subject}
     if isinstance(values, np.ndarray):
-        return _on_edges(values, intervals=intervals, edges=edges, summed=summed, subject=subject)
+        return _on_edges(values, **settings)
     chunks = (*values.chunks[:2], (edges.size - 1,), values.chunks[3])
-    settings = {"intervals": intervals, "edges": edges, "summed": summed, "subject": subject}
     return values.map_blocks(_on_edges, chunks=chunks, meta=np.empty((0, 0, 0, 0)), **settings)
 
 
-def _on_edges(values: Floats, *, intervals: list[Intervals], edges: Ints, summed: bool, subject: str) -> Floats:
+def _on_edges(
+    values: Floats, *, intervals: list[Intervals], edges: Ints, summed: bool, subject: str, block_info: Any = None
+) -> Floats:
+    first, last = block_info[0]["array-location"][1] if block_info else (0, values.shape[1])
     result = np.full((*values.shape[:2], edges.size - 1, values.shape[3]), np.nan)
     gauges, members = np.arange(values.shape[0]), np.arange(values.shape[3])
     for own in intervals:
-        if not own.columns.size:
+        own = own._replace(issues=own.issues[(first <= own.issues) & (own.issues < last)] - first)
+        if not own.columns.size or not own.issues.size:
             continue
         amounts = values[np.ix_(gauges, own.issues, own.columns, members)]
         if own.running.any():

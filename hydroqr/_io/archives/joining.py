@@ -13,6 +13,7 @@ from hydroqr._io import limits
 from hydroqr._io.archives.archive import RawArchive
 from hydroqr._io.options import ReadOptions
 from hydroqr._io.quantities import RAIN
+from hydroqr._io.values.chunking import in_whole_issues
 from hydroqr._io.values.missing_codes import CODE_REASON, blank_codes
 from hydroqr._units.conversion import conversion
 
@@ -79,20 +80,26 @@ def _cleaned(part: RawArchive, first: RawArchive, options: ReadOptions) -> Any:
         factor, offset = conversion(part.attrs.get("units"), first.attrs.get("units"))
     except ValueError as error:
         raise ValueError(f"{part.source}: {part.name!r} changes its unit. {error}") from None
-    settings = (f"{part.source}: {part.name!r}", options.missing_numbers, part.kind == RAIN, factor, offset)
+    settings = (f"{part.source}: {part.name!r}", options.missing_numbers, part.kind, part.has_own_code, factor, offset)
     if isinstance(part.values, np.ndarray):
         return _clean(part.values, *settings)
     return part.values.map_blocks(_clean, *settings, meta=np.empty((0, 0, 0, 0)))
 
 
 def _clean(
-    values: np.ndarray, subject: str, codes: Sequence[float] | None, is_rain: bool, factor: float, offset: float
+    values: np.ndarray,
+    subject: str,
+    codes: Sequence[float] | None,
+    kind: str | None,
+    has_own_code: bool,
+    factor: float,
+    offset: float,
 ) -> Floats:
     # Codes are told from their neighbours in time, so the lead goes last.
     series = np.array(values.swapaxes(2, 3), np.float64, order="C")
-    if is_rain:
+    if kind == RAIN:
         series[(series < 0) & (series > _LOWEST_DRY_VALUE)] = 0
-    found = {reason for gauge in series for reason in blank_codes(gauge.reshape(-1), codes, is_rain)}
+    found = {reason for gauge in series for reason in blank_codes(gauge.reshape(-1), codes, kind, has_own_code)}
     if found and codes is None:
         warn(
             f"{subject} holds codes for no data ({', '.join(sorted(found)[:6]).replace(CODE_REASON, '')}), which are "
@@ -113,7 +120,7 @@ def _stacked(arrays: list[Any], places: list[list[Ints]], shape: tuple[int, ...]
     for axis in {*range(len(shape))} - {along}:
         arrays = [spread(array, place[axis], shape[axis], axis) for array, place in zip(arrays, places, strict=True)]
     order = np.concatenate([place[along] for place in places])
-    return spread(np.concatenate(arrays, axis=along), order, shape[along], along).rechunk({1: -1, 2: -1, 3: -1})
+    return in_whole_issues(spread(np.concatenate(arrays, axis=along), order, shape[along], along))
 
 
 def _fill(values: Floats, part: RawArchive, array: Floats, place: list[Ints], repeats: str) -> None:
@@ -130,7 +137,8 @@ def _fill(values: Floats, part: RawArchive, array: Floats, place: list[Ints], re
             issued = part.times[rows][conflicts.any(axis=(0, 2, 3)).argmax()]
             raise ValueError(
                 f"{part.source}: the forecast of {part.name!r} issued at {stamp_text(issued)} comes twice, with "
-                "conflicting values. Pass repeats='first' or 'last' to choose. If the files are for different gauges, "
-                "pass a mapping from ids to paths."
+                "conflicting values. If the files are different members, give each its 'member'; if they are for "
+                "different gauges, pass a mapping from ids to paths. If one revises the other, pass repeats='first' "
+                "or 'last' to choose."
             )
         values[where] = np.where(np.isnan(old) | (conflicts & (repeats == "last")), new, old)

@@ -1,7 +1,10 @@
 """Archives from a table with a row for each issue and valid time."""
 
 import re
+from collections import Counter
 from dataclasses import replace
+from datetime import timedelta, timezone
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,12 +23,13 @@ from hydroqr._io.archives.names import (
     surely_names_issue,
 )
 from hydroqr._io.options import ReadOptions
-from hydroqr._io.quantities import GENERIC_NAME
+from hydroqr._io.quantities import GENERIC_NAME, is_flag, is_generic, words_of
 from hydroqr._io.records import Contents, RawRecord
-from hydroqr._io.tables.numerals import read_numbers
+from hydroqr._io.tables.headers import read_header
+from hydroqr._io.tables.numerals import is_number, read_numbers
 from hydroqr._io.tables.table import MOSTLY, Column, Table
 from hydroqr._io.tables.table_records import read_table
-from hydroqr._io.tables.time_columns import read_times
+from hydroqr._io.tables.time_columns import holds_zones, read_times
 from hydroqr._io.time.clocks import forecasts_to_utc, recurring_to_utc, standard_offset
 from hydroqr._io.time.seconds import NO_TIME, Times, seconds_in, shifted, whole_seconds
 from hydroqr._io.time.stamps import is_date
@@ -33,18 +37,19 @@ from hydroqr._io.time.stamps import is_date
 _MEMBER_COLUMN = re.compile(
     r"(?:(?P<name>.+?)[ _.-])?(?:member|mem|ens|ensemble)[ _.-]?(?P<number>\d+)(?P<unit> ?[(\[].*)?", re.IGNORECASE
 )
+_FEWEST_MEMBERS = 3
 _BRACKETS = re.compile(r"\s*[(\[].*")
 _DURATION = re.compile(r"\d+:\d\d:\d\d|\d+ days?( \d+:\d\d:\d\d)?|\d+ ?(h|hours?|min)")
 
 
 def read_forecast_table(table: Table, options: ReadOptions) -> Contents | None:
     """The archives of a table of forecasts; None for any other table."""
-    if _issue_column(table) is None:
-        return None
-    table = _one_row_a_member(table)
-    issue = _issue_column(table)
-    assert issue is not None
-    issued = read_times(replace(table, columns=[issue]), replace(options, time=()))[0]
+    if not options.variables or _issue_column(table):
+        table = _one_row_a_member(table)
+    if (issue := _issue_column(table)) is None:
+        return _one_issue(table, options)
+    zones = [column for column in table.columns if holds_zones(column, [])]
+    issued = read_times(replace(table, columns=[issue, *zones]), replace(options, time=()))[0]
     lead = next((column for column in table.columns if names_lead(column.header)), None)
     member = next((column for column in table.columns if _holds_members(column)), None)
     rest = replace(table, columns=[column for column in table.columns if column not in (issue, lead, member)])
@@ -75,12 +80,13 @@ def read_forecast_table(table: Table, options: ReadOptions) -> Contents | None:
     keys = pd.DataFrame({"issued": issued.seconds, "valid": valid.seconds, "member": members})
     numbers = keys.groupby(list(keys), sort=False).ngroup().to_numpy()
     keys = keys.drop_duplicates()
+    timed_keys = timed[keys.index]
     stamps = Column("time", issue.position, pd.DatetimeIndex((numbers + 1).astype("M8[s]")))
     contents = read_table(replace(rest, columns=[stamps, *rest.columns]), replace(options, time=("time",)))
 
     def archive(record: RawRecord) -> RawRecord:
         own = keys.iloc[record.times - 1]
-        kept = ((own["issued"] != NO_TIME) & (own["valid"] != NO_TIME)).to_numpy()
+        kept = timed_keys[record.times - 1]
         own = own[kept]
         issues, labels, times = (own[name].to_numpy() for name in ("issued", "member", "valid"))
         if wall is not None and zone is not None:
@@ -95,7 +101,31 @@ def read_forecast_table(table: Table, options: ReadOptions) -> Contents | None:
         )
         return from_rows(record, issues, labels)
 
-    return Contents([archive(record) for record in contents.records], contents.attrs)
+    # A gauge whose forecast failed has a row without times.
+    return Contents([archive(own) for own in contents.records if timed_keys[own.times - 1].any()], contents.attrs)
+
+
+def _one_issue(table: Table, options: ReadOptions) -> Contents | None:
+    """An ensemble that states no time of issue was issued no later than it starts."""
+    member = next((c for c in table.columns if _holds_members(c) and words_of(c.header) != ["number"]), None)
+    if member is None or len(member.factors[1]) < 2 or options.gauge == member.title:
+        return None
+    times, used = read_times(replace(table, columns=[c for c in table.columns if c is not member]), options)
+    if (times.seconds == NO_TIME).all():
+        return None
+    warn(
+        f"{table.source} holds the members of an ensemble and no time of issue, so it is read as one forecast, issued "
+        "at its first time. If that is wrong, add a column 'issue_time'."
+    )
+    first = np.full_like(times.seconds, times.seconds[times.seconds != NO_TIME].min())
+    stamps = [pd.DatetimeIndex(seconds.astype("M8[s]")) for seconds in (first, times.seconds)]
+    if times.offset is not None:
+        stamps = [own.tz_localize("UTC").tz_convert(timezone(timedelta(seconds=times.offset))) for own in stamps]
+    columns = [Column("issue_time", -1, stamps[0]), Column("valid_time", 0, stamps[1])]
+    columns += [column for column in table.columns if column not in used]
+    return read_forecast_table(
+        replace(table, columns=columns), replace(options, time=(), timezone=options.timezone or times.zone)
+    )
 
 
 def _label(column: Column) -> str:
@@ -124,20 +154,49 @@ def _holds_members(column: Column) -> bool:
     return names_member(column.header) and bool(column.sample)
 
 
-def _one_row_a_member(table: Table) -> Table:
-    """Columns such as ``rain_member_1`` and ``rain_member_2`` as one column, beside one of members."""
+class _Member(NamedTuple):
+    """What a column's header says of its member: its number, its gauge if any, and the header of its values."""
+
+    number: int
+    gauge: str
+    header: str
+
+
+def _member_columns(table: Table) -> dict[Column, _Member]:
+    """Columns such as ``rain_member_1`` and ``rain_member_2``, or several that are all headed by one gauge's id."""
     found = {column: match for column in table.columns if (match := _MEMBER_COLUMN.fullmatch(column.header))}
-    headers = {(match["name"] or GENERIC_NAME) + (match["unit"] or "") for match in found.values()}
-    if len(found) < 2 or len(headers) > 1:
+    if len(found) > 1:
+        return {
+            column: _Member(int(match["number"]), "", (match["name"] or GENERIC_NAME) + (match["unit"] or ""))
+            for column, match in found.items()
+        }
+    counts, seen, members = Counter(column.header for column in table.columns), Counter[str](), {}
+    for column in table.columns:
+        if counts[column.header] >= _FEWEST_MEMBERS and not is_flag(column.header) and column.share(is_number) > 0.5:
+            header = read_header(column.header)
+            if not is_generic(header.label) and not header.is_qualified:
+                name = f"{header.kind or GENERIC_NAME}{f' [{header.unit}]' if header.unit else ''}"
+                members[column] = _Member(seen[column.header], header.rest, name)
+                seen[column.header] += 1
+    return members
+
+
+def _one_row_a_member(table: Table) -> Table:
+    """The members' columns as one column of values, beside one of members."""
+    found = _member_columns(table)
+    if len({member.header for member in found.values()}) != 1:
         return table
     rows, position = np.tile(np.arange(table.lines.size), len(found)), next(iter(found)).position
-    numbers = np.repeat([float(match["number"]) for match in found.values()], table.lines.size)
+    numbers, gauges, headers = (
+        np.repeat(np.array(own, object), table.lines.size) for own in zip(*found.values(), strict=True)
+    )
     alike = len({column.cells.dtype.kind for column in found}) == 1
     cells = np.concatenate([c.cells if alike else np.array(c.factors[1], object)[c.factors[0]] for c in found])
     columns = [
         Column(column.header, column.position, column.cells[rows]) for column in table.columns if column not in found
     ]
-    columns += [Column("member", position, numbers), Column(headers.pop(), position + 1, cells)]
+    columns += [Column("gauge", position - 1, gauges)] * bool(gauges[0])
+    columns += [Column("member", position, numbers.astype(float)), Column(headers[0], position + 1, cells)]
     return replace(table, columns=columns, lines=table.lines[rows])
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from hydroqr._core.messages import stamp_text
 from hydroqr._io.options import Labelling
 from hydroqr._io.quantities import is_summed
-from hydroqr._io.records import RawRecord
+from hydroqr._io.records import RUNNING, RawRecord
 from hydroqr._io.time.cadence import usual_interval
 from hydroqr._io.time.seconds import NO_TIME, Times, shifted
 
@@ -43,6 +43,9 @@ def without_overlaps(record: RawRecord) -> RawRecord:
     overlaps = np.append(False, (starts[1:] < ends[:-1]) & (ends[:-1] != NO_TIME))
     if not overlaps.any():
         return record
+    # Totals that share their start run on from one another, as since each midnight.
+    if is_summed(record.kind, record.attrs) and (np.diff(starts) == 0)[overlaps[1:]].all():
+        return replace(record, totals=RUNNING)
     if is_summed(record.kind, record.attrs) or (np.diff(ends)[overlaps[1:]] == 0).any():
         raise ValueError(
             f"{record.source}: the time bounds of {record.name!r} overlap, first at "

@@ -32,7 +32,16 @@ def find_times(
         dims, times, bounds = ds.variables[name].dims, _times(ds, name, source, options), _bounds(ds, name, source)
     if (times.seconds == NO_TIME).all():
         raise ValueError(f"{source} is empty: it has no time stamps. Export or download it again.")
-    return dims, times._replace(zone=times.zone or stated_zone(ds.attrs)), bounds
+    return dims, on_stated_clock(times, ds), bounds
+
+
+def on_stated_clock(times: Times, ds: xr.Dataset) -> Times:
+    """With the zone that the Dataset states apart from its times. GRIB is always in UTC."""
+    names = map(str, [*ds.attrs, *(name for variable in ds.variables.values() for name in variable.attrs)])
+    is_grib = "grib_to_netcdf" in str(ds.attrs.get("history")) or any(name.startswith("GRIB_") for name in names)
+    if times.offset is None and "clock" not in ds.attrs and is_grib:
+        return times._replace(offset=0)
+    return times._replace(zone=times.zone or stated_zone(ds.attrs))
 
 
 def stated_zone(attrs: Mapping[Any, Any]) -> tzinfo | None:

@@ -11,6 +11,7 @@ import xarray as xr
 
 from hydroqr._core.messages import DAY, MINUTE, listing, warn
 from hydroqr._core.types import Ints
+from hydroqr._io import limits
 from hydroqr._io.cf.cells import on_cells, without_overlaps
 from hydroqr._io.cf.cf_time import decode
 from hydroqr._io.cf.dataset_times import CURVE_DIMS, find_times, hour_seconds, without_padding
@@ -32,6 +33,9 @@ def read_records(ds: xr.Dataset, source: str, label: str, options: ReadOptions) 
     ds = ds.squeeze(list({dim for name in names for dim in ds[name].dims} - {*time_dims, gauge_dim}))
     if time_dims == CURVE_DIMS:
         times = without_padding(times, ds, names if options.chunks is None else [])
+
+    if options.chunks is None and (held := [ds.variables[name] for name in names if not ds.variables[name].chunks]):
+        limits.check_values(max(variable.size for variable in held), f"{source}: its readings")
 
     could_be_ragged = gauge_dim is None and time_dims != CURVE_DIMS
     ragged = find_owners(ds, time_dims, source, options.gauge) if could_be_ragged else None
@@ -77,10 +81,11 @@ def _measured(
     if not names:
         name, dims = next(iter(extra.items()))
         is_forecast = any(_FORECAST_DIM.search(str(dim)) for dim in dims)
+        remedy = "Use the observed record, or select one series with xarray's isel and pass it to to_curves."
+        remedy += " To read it as an archive, give it its times of issue as 'issue_time'." * is_forecast
         raise ValueError(
             f"{source} is not a gauge record{': it looks like a forecast' * is_forecast}. A record has one value for "
-            f"each gauge and time, but {name!r} also varies along {listing(dims)}. Use the observed record, or select "
-            "one series with xarray's isel and pass it to to_curves."
+            f"each gauge and time, but {name!r} also varies along {listing(dims)}. {remedy}"
         )
     if len(names) < len(extra):
         warn(f"{source}: what varies along more than gauge and time is left out: {listing(extra.keys() - {*names})}.")

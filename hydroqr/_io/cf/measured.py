@@ -1,6 +1,7 @@
 """Which variables of a Dataset hold measurements, what they measure, and which of their values are valid."""
 
-from collections.abc import Hashable
+import re
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from hydroqr._io.cf.cf_time import is_time
 from hydroqr._io.cf.stations import names_a_station
 from hydroqr._io.options import ReadOptions
 from hydroqr._io.quantities import is_flag, kind_named, kind_of
-from hydroqr._io.records import RawRecord
+from hydroqr._io.records import START, RawRecord
 from hydroqr._io.time.seconds import Times
 from hydroqr._units.spelling import dimensions
 
@@ -53,13 +54,24 @@ def blank_record(ds: xr.Dataset, name: Hashable, times: Times, source: str, labe
         del attrs["long_name"]
     if "units" not in attrs and (unit := attrs.get("unit", attrs.get("Units"))) is not None:
         attrs["units"] = unit
+    if "units" not in attrs and (unit := _listed_unit(str(name), ds.attrs)):
+        attrs["units"] = unit
     kind = kind_of(str(name), str(attrs.get("units", "")))
     if not kind_named(str(name)):
-        described = (str(attrs.get(key, "")) for key in ("standard_name", "long_name"))
+        described = (str(attrs.get(key, "")) for key in ("standard_name", "long_name", "description"))
         kind = next((kind_of(text, str(attrs.get("units", ""))) for text in described if kind_named(text)), kind)
-    return RawRecord(
-        source, str(name), str(name), kind, [], label, times.seconds, None, times.offset, times.zone, attrs
-    )
+    record = RawRecord(source, str(name), str(name), kind, [], label, times.seconds, None, times.offset, times.zone)
+    codes = (ds.variables[name].encoding.get(key) for key in ("_FillValue", "missing_value"))
+    record.attrs, record.has_own_code = attrs, any(code is not None and np.isfinite(code).any() for code in codes)
+    # What was read before has a clock, and its stamps are starts whatever its attributes still say.
+    record.stamps_at = START if "clock" in ds.attrs and "cell_methods" in attrs else None
+    return record
+
+
+def _listed_unit(name: str, attrs: Mapping[Any, Any]) -> str | None:
+    """A unit from a global attribute of lines such as ``streamflow: Observed flow [mm/d]``, as Caravan has."""
+    lines = re.findall(r"(?m)^\s*(\w+):.*\[(.+?)\]", str(attrs.get("Units", attrs.get("units", ""))))
+    return max(((len(key), unit) for key, unit in lines if f"{name}_".startswith(f"{key}_")), default=(0, None))[1]
 
 
 def unpacked(ds: xr.Dataset) -> xr.Dataset:

@@ -10,22 +10,24 @@ from hydroqr._core.messages import DAY, HOUR, listing, stamp_text, warn
 from hydroqr._io import limits
 from hydroqr._io.archives.archive import RawArchive
 from hydroqr._io.archives.assembly import archive_gauges, assemble_archives
+from hydroqr._io.archives.dated_files import with_runs_as_issues
 from hydroqr._io.cf.writing import follow_cf
 from hydroqr._io.curves.doubts import warn_of_doubtful_depths
+from hydroqr._io.curves.gauge_coords import gather_coords
 from hydroqr._io.curves.gauge_ids import name_gauges, warn_of_unused_id
 from hydroqr._io.curves.gridding import Grid, Group, grid_group, group_gauges, warn_of_losses
 from hydroqr._io.curves.intervals import settle_intervals
 from hydroqr._io.curves.steps import settle_steps, shared
+from hydroqr._io.curves.temperature import mean_temperatures
 from hydroqr._io.curves.variables import settle_variables, units_by_variable
 from hydroqr._io.options import ReadOptions
 from hydroqr._io.quantities import DISCHARGE, STAGE, is_summed
-from hydroqr._io.records import Contents, RawRecord
+from hydroqr._io.records import RUNNING, Contents, RawRecord
 from hydroqr._io.time.cadence import is_daily
 from hydroqr._io.time.clocks import clock_name, standard_offset, wall_to_utc, without_summer_time
 from hydroqr._io.time.seconds import shifted
 from hydroqr._io.values.attributes import common_attrs
-from hydroqr._io.values.rescaling import areas_in, rescale, stated_areas
-from hydroqr._units.conversion import conversion
+from hydroqr._io.values.rescaling import areas_in, rescale
 from hydroqr._units.spelling import FLOW, dimensions
 
 REPORT_KEY, FORMATS_KEY = "reading_report", "source_formats"
@@ -35,7 +37,13 @@ UNNAMED_KEY = "gauges_without_ids"
 
 def assemble(sources: Sequence[Contents], options: ReadOptions) -> xr.Dataset:
     """Join the sources by gauge and period, on one clock, one step and one unit for each variable."""
-    variables = settle_variables([record for source in sources for record in source.records], options)
+    lists, sources = [own for own in sources if not own.records], [own for own in sources if own.records]
+    if not sources:
+        raise ValueError(
+            f"{lists[0].source} is a list of gauges, and is empty of readings. Open it together with their records."
+        )
+    given = with_runs_as_issues([record for source in sources for record in source.records], options)
+    variables = settle_variables(given + mean_temperatures(given, options), options)
     records = [record for alike in variables.values() for record in alike]
     clock = clock_name(_put_on_one_clock(records, options))
     archives = {
@@ -47,7 +55,9 @@ def assemble(sources: Sequence[Contents], options: ReadOptions) -> xr.Dataset:
     if options.gauge and readings and not unnamed and not any(source.takes_gauge for source in sources):
         warn_of_unused_id(options.gauge, gauges, readings[0].source)
 
-    coords = {name: coord for name, coord in _gauge_coords(records, gauges, options).items() if name not in variables}
+    coords = {
+        name: coord for name, coord in gather_coords(records, lists, gauges, options).items() if name not in variables
+    }
     areas = areas_in(coords, gauges)
     targets = units_by_variable(options.to_units, variables, "to_units")
     labels = {"gauge": xr.Variable("gauge", np.array(gauges), {"cf_role": "timeseries_id"})} | coords if gauges else {}
@@ -104,7 +114,10 @@ def _put_on_one_clock(records: Sequence[RawRecord], options: ReadOptions) -> int
     for record in records:
         limits.check_years(record.times, record.source)
         is_sparse = record.times.size <= np.ptp(record.times) // HOUR
-        daily = is_sparse and not isinstance(record, RawArchive) and is_daily(np.unique(record.times))
+        has_resets = record.totals == RUNNING and record.ends is not None
+        daily = (
+            is_sparse and not isinstance(record, RawArchive) and not has_resets and is_daily(np.unique(record.times))
+        )
         stamps = record.times
         if record.offset is None and (zone := options.timezone or record.zone) is not None:
             record.offset = standard_offset(zone, record.times.max())
@@ -160,7 +173,7 @@ def _variable(
         reports.update(report)
         order += group.gauges
     warn_of_losses(first.name, reports, of_codes=options.missing is None)
-    warn_of_doubtful_depths(groups[0], grid.step)
+    warn_of_doubtful_depths(first, groups[0].distinct_times, grid.step)
 
     if absent := sorted(set(gauges) - set(order)):
         parts.append(np.full_like(parts[0], np.nan, shape=(len(absent), *grid.shape)))
@@ -183,29 +196,6 @@ def _variable(
         attrs.setdefault("standard_name", "water_surface_height_above_reference_datum")
     # In the encoding the report reaches `describe`, but not models, forecasts or saved files.
     return xr.Variable(("gauge", "day", "hour"), data, attrs, encoding={REPORT_KEY: reports})
-
-
-def _gauge_coords(records: Sequence[RawRecord], gauges: list[str], options: ReadOptions) -> dict[str, xr.Variable]:
-    values: dict[str, dict[str, Any]] = {}
-    attrs: dict[str, dict[str, Any]] = {}
-    for record in records:
-        for name, coord in record.gauge_coords.items():
-            first_attrs = attrs.setdefault(name, common_attrs([coord.attrs]))
-            data, unit, first_unit = coord.values, coord.attrs.get("units"), first_attrs.get("units")
-            if dimensions(unit) and dimensions(unit) == dimensions(first_unit):
-                data = data * conversion(unit, first_unit)[0]
-            values.setdefault(name, {}).update(zip(record.gauges, data, strict=True))
-
-    coords = {}
-    for name, known in values.items():
-        example = np.asarray(next(iter(known.values())))
-        blank = {"U": "", "M": np.datetime64("NaT", "ns")}.get(example.dtype.kind, np.nan)
-        coords[name] = xr.Variable("gauge", np.array([known.get(gauge, blank) for gauge in gauges]), attrs[name])
-    if options.area is not None:
-        stated, own = stated_areas(options.area, gauges), areas_in(coords, gauges)
-        area = np.where(np.isnan(stated), [own.get(gauge, np.nan) for gauge in gauges], stated)
-        coords["area"] = xr.Variable("gauge", area, {"long_name": "catchment area", "units": "km2"})
-    return coords
 
 
 def _with_daily_variables(curves: xr.Dataset, sources: Sequence[Contents], options: ReadOptions) -> xr.Dataset:

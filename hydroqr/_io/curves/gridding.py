@@ -10,9 +10,11 @@ import numpy as np
 
 from hydroqr._core.messages import DAY, duration_text, listing, warn
 from hydroqr._core.types import Floats, Ints
+from hydroqr._io.curves.doubts import RainCheck, warn_of_rain
+from hydroqr._io.curves.totals import HOW_TOTALS_FELL, to_amounts
 from hydroqr._io.options import ReadOptions
 from hydroqr._io.quantities import RAIN, is_summed
-from hydroqr._io.records import END, RawRecord, provenance
+from hydroqr._io.records import END, RUNNING, RawRecord, provenance
 from hydroqr._io.time.cadence import is_daily, is_regular, spans, usual_interval
 from hydroqr._io.time.repeats import merge_repeats
 from hydroqr._io.time.resampling import Resampler
@@ -121,19 +123,29 @@ def group_gauges(records: Sequence[RawRecord]) -> list[Group]:
     return list(groups.values())
 
 
+class _Part(NamedTuple):
+    """One record among a group's readings."""
+
+    length: int
+    factor: float
+    offset: float
+    has_own_code: bool
+
+
 class _Recipe(NamedTuple):
     """All that a task needs besides the stamps and the readings."""
 
     grid: Grid
     source: str
     name: str
+    kind: str | None
     summed: bool
-    never_negative: bool
-    parts: tuple[tuple[int, float, float], ...]  # Each record's length, and its factor and offset to the unit.
-    codes: tuple[float, ...] | None
-    repeats: str
-    max_gap: int | None
+    parts: tuple[_Part, ...]
+    options: ReadOptions
+    were_ends: bool
+    """Whether the source's stamps ended their intervals."""
     least_cover: float
+    rain: RainCheck | None
 
 
 def grid_group(group: Group, grid: Grid, options: ReadOptions) -> tuple[Any, dict[str, dict[str, Any]]]:
@@ -144,11 +156,17 @@ def grid_group(group: Group, grid: Grid, options: ReadOptions) -> tuple[Any, dic
         source=group.source,
         name=first.name,
         summed=group.summed,
-        never_negative=first.kind == RAIN,
-        parts=tuple((record.times.size, *_conversion(record, group)) for record in group.records),
-        codes=options.missing_numbers,
-        repeats=options.repeats,
-        max_gap=options.max_gap,
+        kind=first.kind,
+        parts=tuple(_Part(r.times.size, *_conversion(r, group), r.has_own_code) for r in group.records),
+        options=ReadOptions(
+            missing=options.missing,
+            repeats=options.repeats,
+            max_gap=options.max_gap,
+            step=grid.step,
+            day_start=grid.origin % DAY,
+        ),
+        were_ends=first.stamps_at == END,
+        rain=RainCheck.of(first),
         # Means stamped at their ends spill into the step before a record or a gap, but do not stand for it.
         least_cover=0.5 if first.stamps_at == END and group.daily_times is None else 0,
     )
@@ -166,13 +184,14 @@ def grid_group(group: Group, grid: Grid, options: ReadOptions) -> tuple[Any, dic
     source_step = duration_text(usual_interval(times)) if is_regular(times) else "irregular"
     shared = provenance(group.records) | {"source_step": source_step}
     for report in reports.values():
-        report.update(shared)
+        report.update(shared, assumed=[*shared["assumed"], *report["assumed"]])
         report["dropped"] = dict(sum((record.dropped for record in group.records), report["dropped"]))
     return curves, reports
 
 
 def warn_of_losses(name: str, reports: Mapping[str, Mapping[str, Any]], of_codes: bool) -> None:
-    """Say once which undeclared codes and daily totals became missing."""
+    """Say once which rain is in doubt, and which undeclared codes and daily totals became missing."""
+    warn_of_rain(name, {gauge: (own["source"], own["doubt"]) for gauge, own in reports.items() if own["doubt"]})
     if totals := {gauge: report["source"] for gauge, report in reports.items() if _DAILY_TOTAL in report["dropped"]}:
         warn(
             f"{next(iter(totals.values()))}: part of {name!r} at {listing(totals, 3)} is daily totals, which do not "
@@ -207,35 +226,45 @@ def _curves(
     order = slice(None) if (np.diff(times) >= 0).all() else np.argsort(times, kind="stable")
     times = times[order]
     firsts = np.flatnonzero(np.append(True, np.diff(times) > 0))
-    resample = Resampler(
-        times[firsts] - grid.origin,
-        grid.step,
-        int(np.prod(grid.shape)),
-        recipe.max_gap,
-        recipe.summed,
-        None if lengths is None else lengths[order][firsts],
-    )
+    n_steps, options, stamps = int(np.prod(grid.shape)), recipe.options, times[firsts]
+    stated = None if lengths is None else lengths[order][firsts]
+    shared = Resampler(stamps - grid.origin, grid.step, n_steps, options.max_gap, recipe.summed, stated)
+    codes = options.missing_numbers
 
     curves, reports = np.empty((len(gauges), *grid.shape)), {}
     for row, gauge in enumerate(map(str, gauges)):
+        subject = f"{recipe.source}: {recipe.name!r} at gauge {gauge!r}"
         readings, dropped, end = values[row].astype(np.float64), Counter[str](), 0
-        for length, factor, offset in recipe.parts:
+        for length, factor, offset, has_own_code in recipe.parts:
             part = readings[end : (end := end + length)]
-            dropped += blank_codes(part, recipe.codes, recipe.never_negative)
+            dropped += blank_codes(part, codes, recipe.kind, has_own_code)
             if (factor, offset) != (1, 0):
                 part[:] = part * factor + offset
         readings = readings[order]
         if firsts.size < times.size:
-            subject = f"{recipe.source}: {recipe.name!r} at gauge {gauge!r}"
-            readings, repeats = merge_repeats(times, readings, firsts, recipe.repeats, subject)
+            readings, repeats = merge_repeats(times, readings, firsts, options.repeats, subject, len(recipe.parts))
             dropped += repeats
-        if (recipe.summed or recipe.never_negative) and (totals := resample.daily_totals(readings)).any():
+
+        resample = shared
+        is_running, doubt = recipe.rain.of_readings(stamps, readings) if recipe.rain else (False, None)
+        if is_running:
+            ends = stamps + usual_interval(stamps) * recipe.were_ends
+            edges, readings, hidden = to_amounts(ends, readings, RUNNING, None, subject, options)
+            resample = Resampler(edges[:-1] - grid.origin, grid.step, n_steps, None, True, np.diff(edges))
+            dropped += hidden
+        if (recipe.summed or recipe.kind == RAIN) and (totals := resample.daily_totals(readings)).any():
             readings[totals] = np.nan
             dropped[_DAILY_TOTAL] = int(totals.sum())
         steps, n_incomplete = resample(readings, recipe.least_cover)
         dropped += Counter({f"step with part of its {'sum' if recipe.summed else 'mean'} missing": n_incomplete})
         curves[row] = steps.reshape(grid.shape)
-        reports[gauge] = {"source": recipe.source, "readings": int(np.isfinite(readings).sum()), "dropped": dropped}
+        reports[gauge] = {
+            "source": recipe.source,
+            "readings": int(np.isfinite(readings).sum()),
+            "dropped": dropped,
+            "assumed": [HOW_TOTALS_FELL[RUNNING]] * is_running,
+            "doubt": doubt or (recipe.rain and recipe.rain.of_steps(steps, grid.step)),
+        }
     return curves, reports
 
 
@@ -245,7 +274,7 @@ def _curves_task(
     if isinstance(times, range):
         times = np.arange(times.start, times.stop, times.step)
     curves, reports = _curves(values, gauges, times, lengths, recipe)
-    warn_of_losses(recipe.name, reports, of_codes=recipe.codes is None)
+    warn_of_losses(recipe.name, reports, of_codes=recipe.options.missing is None)
     return curves
 
 

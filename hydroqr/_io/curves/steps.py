@@ -55,6 +55,8 @@ def _own_step(group: Group) -> int:
     if group.daily_times is not None:
         return DAY
     interval = short_interval(times) if is_regular(times) else HOUR
+    if group.summed and group.lengths is not None:
+        interval = int(group.lengths[group.lengths > 0].min(initial=interval))
     return interval if interval % HOUR == 0 and DAY % interval == 0 else HOUR
 
 

@@ -13,6 +13,7 @@ from hydroqr._core.messages import warn
 from hydroqr._io.cell_texts import cell_text
 from hydroqr._io.file_limits import DEEPEST_NESTING, MOST_DOCUMENT_BYTES, check_bytes, check_cells
 from hydroqr._io.formats.series import SourceFile
+from hydroqr._io.records import NoReadingsError
 from hydroqr._io.tables.table import Column, Table
 
 JSON_TABLE = "JSON table"
@@ -43,7 +44,7 @@ def parse_xml(text: str, source: str) -> Element:
     """The root, with no namespace in any tag or attribute."""
     check_bytes(len(text), source, MOST_DOCUMENT_BYTES, "JSON or XML")
     if re.search(r"(?i)<(!doctype html|html|table)\b", text[:1000]):
-        raise ValueError(
+        raise NoReadingsError(
             f"{source} is a page of HTML, and not a record; a failed download often is. Download the data again, or "
             "save its table as delimited text."
         )

@@ -13,6 +13,7 @@ from hydroqr._io.formats.datasets import read_dataset
 from hydroqr._io.options import ReadOptions
 from hydroqr._io.records import Contents
 
+NETCDF_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
 # Times are decoded later, one variable at a time: a lead time or a date in 9999 would stop xarray here.
 _UNDECODED: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
@@ -21,7 +22,7 @@ _UNDECODED: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, 
 def is_netcdf_or_zarr(path: Path) -> bool:
     if path.is_dir():
         return any((path / marker).exists() for marker in _ZARR_MARKERS)
-    return _signature(path).startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"))
+    return _signature(path).startswith(NETCDF_SIGNATURES)
 
 
 def read_netcdf_or_zarr(path: Path, options: ReadOptions) -> Contents:

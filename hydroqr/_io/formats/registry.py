@@ -10,6 +10,7 @@ from hydroqr._core.messages import listing
 from hydroqr._io.archives.tables import read_forecast_table
 from hydroqr._io.formats import documents, text
 from hydroqr._io.formats.agencies import (
+    bureau_of_meteorology,
     camels,
     environment_agency,
     grdc,
@@ -20,15 +21,17 @@ from hydroqr._io.formats.agencies import (
     usgs_ogc,
     usgs_rdb,
 )
+from hydroqr._io.formats.gauge_lists import read_gauge_list
+from hydroqr._io.formats.json_tables import find_json_tables
 from hydroqr._io.formats.loggers import hobo, solinst, tips, toa5
 from hydroqr._io.formats.series import Format, Series, SourceFile, to_contents
 from hydroqr._io.formats.standards import shef, waterml1, waterml2
 from hydroqr._io.formats.systems import fews_pi, hilltop, hydstra, kiwis, zrxp
 from hydroqr._io.options import ReadOptions
-from hydroqr._io.records import Contents
+from hydroqr._io.records import Contents, NoReadingsError
 from hydroqr._io.tables.layout.named_columns import with_header
 from hydroqr._io.tables.table import Table
-from hydroqr._io.tables.table_records import read_table
+from hydroqr._io.tables.table_records import name_apart, read_table
 
 JSON = (
     *(waterml1.JSON, usgs_ogc.JSON, fews_pi.JSON, kiwis.JSON, hydstra.JSON),
@@ -41,6 +44,7 @@ RAW_TABLES = (toa5.TABLE, hobo.TABLE, solinst.TABLE, hydstra.TABLE)
 TABLES = (
     *(usgs_rdb.TABLE, usgs_ogc.TABLE, kiwis.TABLE, kiwis.WISKI, environment_agency.TABLE, hubeau.TABLE),
     *(rijkswaterstaat.TABLE, rijkswaterstaat.CHART, hydrotools.TABLE, grdc.TABLE, camels.TABLE),
+    bureau_of_meteorology.TABLE,
 )
 # These name their gauge above the readings, where gauge= overrides it as it does above a plain table.
 _NAMED_IN_THE_HEADING = (toa5.TABLE, hydstra.TABLE, kiwis.TABLE, kiwis.WISKI, zrxp.TEXT, grdc.TABLE)
@@ -55,8 +59,11 @@ def read_text(content: str, source: SourceFile) -> list[Contents]:
         return _read_known(XML, root, source) or _unknown(source, f"XML whose root is {root.tag[:40]!r}")
     content = text.cleaned(content, source.name)
     formats = (*TEXT, tips.TEXT) if source.options.totals else TEXT
-    found = _read_known(formats, content, source)
-    return found or read_tables(text.find_text_tables(content, source.name, source.label), source.options)
+    if found := _read_known(formats, content, source):
+        return found
+    if not source.options.time and (listed := read_gauge_list(content, source.name)):
+        return [listed]
+    return read_tables(text.find_text_tables(content, source.name, source.label), source.options)
 
 
 def read_tables(tables: Sequence[Table], options: ReadOptions) -> list[Contents]:
@@ -76,6 +83,7 @@ def read_tables(tables: Sequence[Table], options: ReadOptions) -> list[Contents]
             plain.append(read_forecast_table(table, options) or read_table(table, options))
         else:
             known[format_] += _series(format_, table, SourceFile(table.source, table.label, options))
+    name_apart([record for contents in plain for record in contents.records])
     source = SourceFile(tables[0].source, tables[0].book or tables[0].label, options)
     sources = [_contents(format_, found, source) for format_, found in known.items()] + plain
     return [replace(contents, takes_gauge=contents.takes_gauge or names_a_column) for contents in sources]
@@ -84,12 +92,10 @@ def read_tables(tables: Sequence[Table], options: ReadOptions) -> list[Contents]
 def _read_json(document: Any, source: SourceFile) -> list[Contents]:
     if found := _read_known(JSON, document, source):
         return found
-    rows = document.get("features") if isinstance(document, dict) else document
-    if not isinstance(rows, list) or not rows or not all(isinstance(row, dict) for row in rows):
-        keys = listing(key[:40] for key in document) if isinstance(document, dict) else ""
-        return _unknown(source, f"JSON with the keys {keys}" if keys else "JSON")
-    rows = [row["properties"] if isinstance(row.get("properties"), dict) else row for row in rows]
-    return read_tables([documents.table_of(rows, source)], source.options.with_decimal("."))
+    if tables := find_json_tables(document, source):
+        return read_tables(tables, source.options.with_decimal("."))
+    keys = listing(key[:40] for key in document) if isinstance(document, dict) else ""
+    return _unknown(source, f"JSON with the keys {keys}" if keys else "JSON")
 
 
 def _read_known(formats: Sequence[Format], content: Any, source: SourceFile) -> list[Contents]:
@@ -135,7 +141,7 @@ def _as_damage(format_: Format, source: SourceFile) -> Iterator[None]:
 
 
 def _unknown(source: SourceFile, what: str) -> list[Contents]:
-    raise ValueError(
+    raise NoReadingsError(
         f"{source.name} is {what}, and holds no readings in a format that is known; a failed download often does not. "
         "Download it as delimited text, or read it with another library and pass it to to_curves."
     )

@@ -28,8 +28,8 @@ from hydroqr._units.spelling import field_unit
 SUB_DAILY_TOTALS_AT_END = "sub-daily totals at the end"
 # Words for a series that is no plain measurement, and so is never called just "stage" or "discharge".
 _DERIVED = re.compile(
-    r"(?<!\d )\b(min|max|minimum|maximum|median|std|sim|simulated|modell?ed|forecast|predicted|filtered|absolute|"
-    r"downstream|berekend|astronomisch|verwacht\w*|extremen)\b"
+    r"(?<!\d )\b(min|max|minimum|maximum|median|std|sim|simulated|modell?ed|forecast|historical|predicted|"
+    r"filtered|absolute|downstream|berekend|astronomisch|verwacht\w*|extremen)\b"
 )
 
 
@@ -59,6 +59,9 @@ class Series:
         The format's codes for no data, and its flags for a wrong reading.
     zone : tzinfo or None
         The zone of stamps that carry none.
+    lengths : int, array of int or None
+        Where the format states them, the seconds that each point covers, before its stamp if `stamps_at` is `END`
+        and else after it. For a running total, they reach back to its last reset.
     facts : mapping
         ``station_name``, ``lat``, ``lon`` and ``area``, as text.
     issued, member
@@ -77,6 +80,7 @@ class Series:
     zone: tzinfo | None = None
     stamps_at: str | None = None
     totals: str | None = None
+    lengths: int | Ints | None = None
     facts: Mapping[str, Any] = field(default_factory=dict)
     assumed: Sequence[str] = ()
     issued: int | Ints | None = None
@@ -118,7 +122,7 @@ def to_contents(found: Sequence[Series], source: SourceFile, format_name: str) -
     records = [_record(series, name, source, format_name) for series, name in zip(found, _names(found), strict=True)]
     warn_of_blanked(records, source.options)
     records = [
-        _archive(own, series, source.options) if series.is_forecast else own
+        _archive(own, series, source.options) if series.is_forecast else _with_lengths(own, series.lengths)
         for own, series in zip(records, found, strict=True)
     ]
     # The first variable of a kind is the one that options such as to_units= mean.
@@ -161,7 +165,23 @@ def _archive(record: RawRecord, series: Series, options: ReadOptions) -> RawReco
     if record.totals is not None:
         record.attrs["cell_methods"] = "time: sum"
     labelling: Labelling | None = "end" if record.stamps_at == END else None if is_total else "start"
-    return from_rows(record, issued, members, "accumulated" if record.totals == RUNNING else labelling)
+    archive = from_rows(record, issued, members, "accumulated" if record.totals == RUNNING else labelling)
+    if labelling == "end" and record.totals != RUNNING and series.lengths is not None and not np.ptp(series.lengths):
+        starts = archive.leads - np.max(series.lengths)
+        archive.starts = starts if is_total else np.maximum(starts, np.append(starts[0], archive.leads[:-1]))
+    return archive
+
+
+def _with_lengths(record: RawRecord, lengths: int | Ints | None) -> RawRecord:
+    if lengths is None:
+        return record
+    if record.stamps_at != END:
+        return replace(record, ends=record.times + lengths)
+    starts, stamps = record.times - lengths, np.unique(record.times)
+    if record.totals is None:
+        # A running mean stands for the last part of its interval, so that it is never known early.
+        starts = np.maximum(starts, np.append(starts.min(), stamps)[np.searchsorted(stamps, record.times)])
+    return replace(record, times=starts, ends=record.times)
 
 
 def _record(series: Series, name: str, source: SourceFile, format_name: str) -> RawRecord:
@@ -196,4 +216,5 @@ def _record(series: Series, name: str, source: SourceFile, format_name: str) -> 
         format=format_name,
         flags=flags,
         assumed=tuple(series.assumed),
+        has_own_code=bool(np.isfinite([*series.missing]).any()),
     )

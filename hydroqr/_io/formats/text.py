@@ -5,6 +5,8 @@ import re
 from contextlib import suppress
 
 from hydroqr._io.file_limits import check_lines
+from hydroqr._io.quantities import kind_in_script
+from hydroqr._io.records import NoReadingsError
 from hydroqr._io.tables.layout.header_rows import is_comment
 from hydroqr._io.tables.layout.parts import find_tables
 from hydroqr._io.tables.layout.text_rows import TextRows
@@ -18,6 +20,8 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+# Japanese, Chinese and Korean. One is taken only if it shows a word for flow, stage or rain.
+_WIDE_CODE_PAGES = ("cp932", "gb18030", "cp949", "cp950")
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _SAMPLE_LINES, _SAMPLE_LETTERS = 80, 2000
 
@@ -41,6 +45,10 @@ def decode(data: bytes, encoding: str | None, source: str) -> tuple[str, bool]:
     if declared := re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", head):
         with suppress(LookupError, UnicodeError):
             return data.decode(declared[1].decode()), False
+    for code_page in _WIDE_CODE_PAGES:
+        with suppress(UnicodeError):
+            if kind_in_script((text := data.decode(code_page))[:_SAMPLE_LETTERS]):
+                return text, False
     # Files that were joined or edited can be UTF-8 in part.
     text = data.decode("utf-8-sig", errors="surrogateescape")
     return re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) % 256]).decode("cp1252", "replace"), text), True
@@ -53,7 +61,7 @@ def cleaned(text: str, source: str) -> str:
         raise ValueError(f"{source} is empty. Export or download it again.")
     # Fixed-width exports pad a cell with NUL; anywhere else it is damage.
     if "\0" in text and "\0" in (text := re.sub(r'\0+(?=[,;|"\t\r\n])', "", text)):
-        raise ValueError(
+        raise NoReadingsError(
             f"{source} is damaged, or is binary in a format that cannot be read. Export it as NetCDF, Zarr, delimited "
             "text, Parquet or a workbook, or read it with another library and pass it to to_curves."
         )
@@ -73,7 +81,7 @@ def find_text_tables(text: str, source: str, label: str) -> list[Table]:
     delimiter = _delimiter(text)
     tables = find_tables(TextRows(text, delimiter, source), source, label, delimiter, bool(last_line.strip()))
     if not tables:
-        raise ValueError(
+        raise NoReadingsError(
             f"{source} is empty of readings: no line holds both a date, such as 2024-06-30 14:00, and a number. It "
             f"ends with {text.rstrip()[-60:].splitlines()[-1]!r}. Check the export, or read it with pandas and pass "
             "it to to_curves."

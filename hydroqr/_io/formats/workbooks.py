@@ -10,6 +10,7 @@ from typing import Any
 
 from hydroqr._io.cell_texts import cell_text
 from hydroqr._io.file_limits import check_cells, zip_members
+from hydroqr._io.records import NoReadingsError
 from hydroqr._io.tables.layout.parts import find_tables
 from hydroqr._io.tables.layout.text_rows import Row
 from hydroqr._io.tables.table import Table
@@ -53,7 +54,9 @@ def read_workbook(data: bytes, source: str, label: str) -> list[Table]:
     timed = {title: tables for title, tables in sheets.items() if any(map(_has_times_of_day, tables))}
     sheets = timed or {title: tables for title, tables in sheets.items() if tables}
     if not sheets:
-        raise ValueError(f"{source} is empty of readings: no row holds both a date and a number. Check the export.")
+        raise NoReadingsError(
+            f"{source} is empty of readings: no row holds both a date and a number. Check the export."
+        )
     for title, tables in sheets.items():
         for table in tables:
             table.book, table.sheet, table.label = label, title, title if len(sheets) > 1 else label

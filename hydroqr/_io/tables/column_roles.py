@@ -27,7 +27,7 @@ _ID = re.compile(
 _GAUGE = re.compile(r"gau?ge")
 _PARAMETER = re.compile(
     r"param\w*( param.*)?|(param\w*|parm|variable|var|grandeur|quantity)( (code|cd|name|id|hydro))?"
-    r"|sensor type|grootheid \w+"
+    r"|(sensor|data|measurement) type( (code|name|description))?|grootheid \w+"
 )
 _UNIT = re.compile(
     r"(.+ )?(\w*units?|uom|\w*einheit|unite|unidad|eenheid)( ?(of measure(ment)?|name|code|cd|symbol|abbreviation))?"
@@ -35,9 +35,9 @@ _UNIT = re.compile(
 )
 _FACTS = {
     "station_name": rf"({_PLACE}|pegel|river) ?(name|nm)|name|(nom|libelle) {STATION}",
-    "lat": r"(dec )?lat(itude)?( va)?",
-    "lon": r"(dec )?(lon|long|lng|longitude)( va)?",
-    "area": r"((catchment|drainage|basin) )?area( \w+)?",
+    "lat": rf"(dec |{STATION} )?lat(itude)?( va| outlet)?",
+    "lon": rf"(dec |{STATION} )?(lon|long|lng|longitude)( va| outlet)?",
+    "area": r"((catchment|drainage|basin) )?area( (?!frac|perc)(sq )?\w+)?",
     "elevation": r"elev(ation)?( m| ft)?|alt(itude)?( m| ft)?",
     "x": r"x|easting",
     "y": r"y|northing",
@@ -135,6 +135,12 @@ def names_units(header: str) -> bool:
     return _UNIT.fullmatch(" ".join(words_of(header))) is not None and not is_other
 
 
+def fact_named(header: str) -> str | None:
+    """The fact about a gauge that a header names."""
+    words = " ".join(words_of(header))
+    return next((name for name, pattern in _FACTS.items() if re.fullmatch(pattern, words)), None)
+
+
 def gauge_column(columns: Sequence[Column]) -> Column | None:
     """The column of ids in a table without times: a code comes before a name."""
     found = [column for column in columns if names_gauges(column.header) and _holds_labels(column)]
@@ -198,7 +204,7 @@ def _find_keys(roles: Roles, free: list[Column], table: Table, times: Ints) -> N
     if repeats < _FEWEST_REPEATS * len(rows):
         return
     most = rows.value_counts().max()
-    for column in free if len(free) > 1 else []:
+    for column in sorted(free, key=lambda column: -_telling(column)[0]) if len(free) > 1 else []:
         is_flag_column = is_flag(column.header) and words_of(column.header) != ["code"]
         is_measured = read_header(column.header).kind or not _holds_labels(column)
         if is_measured or is_flag_column or len(column.factors[1]) > 3 * most:

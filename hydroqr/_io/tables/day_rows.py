@@ -16,10 +16,34 @@ from hydroqr._io.tables.table import Column, Table
 
 _HOUR_HEADER = re.compile(
     r"(?P<word>[^\W\d_]*)[ _.]?(?P<hour>\d\d?)(?:[:.h]?(?P<minute>[0-5]\d)(?::00)?|\.0)?(?:-[\d:]+)?"
-    r" ?(?P<suffix>h|hr|uhr|am|pm)?",
+    r" ?(?P<suffix>h|hrs?|hs|uhr|am|pm|時|时|点|시|ч)?",
     re.IGNORECASE,
 )
-_HOUR_WORDS = ("", "h", "hr", "hh", "he", "hour", "hora", "heure", "stunde", "ora", "uur", "t", "v", "x", "q", "value")
+_HOUR_WORDS = (
+    "",
+    "h",
+    "hr",
+    "hh",
+    "he",
+    "hour",
+    "hora",
+    "heure",
+    "stunde",
+    "ora",
+    "uur",
+    "t",
+    "v",
+    "x",
+    "q",
+    "value",
+    "std",
+    "kl",
+    "godz",
+    "hod",
+    "p",
+    "r",
+    "ч",
+)
 
 
 def find_hours(columns: Sequence[Column]) -> tuple[list[Column], Ints] | None:

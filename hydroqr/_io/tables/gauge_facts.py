@@ -10,6 +10,12 @@ from hydroqr._units.spelling import AREA, dimensions, field_unit
 _FACT_UNITS = {"lat": "degrees_north", "lon": "degrees_east"}
 
 
+def unit_in_header(header: str) -> str:
+    """The unit in the header of a fact, such as ``area_km2`` or ``Drainage area (sq. km)``; else nothing."""
+    parts = [*re.findall(r"[(\[](.+?)[)\]]", header), *re.split(r"[()\[\]_ ]+", header)[1:]]
+    return next(filter(field_unit, parts), "")
+
+
 def gauge_coords(texts: Mapping[str, str]) -> dict[str, xr.Variable]:
     """Coordinates for one gauge. `station_name` stays text; the others are numbers, perhaps with a unit."""
     facts = {}
@@ -21,6 +27,12 @@ def gauge_coords(texts: Mapping[str, str]) -> dict[str, xr.Variable]:
             # A hemisphere's letter, or 1,234 km2, could be misread, and a missing coordinate does less harm.
             is_plain = not number[2] if name in _FACT_UNITS else not re.fullmatch(r"[1-9]\d{0,2},\d{3}", number[1])
             value = float(number[1].replace(",", "."))
-            if is_plain and value > -999 and (name != "area" or unit is None or dimensions(unit) == AREA):
+            is_possible = abs(value) <= {"lat": 90, "lon": 360}.get(name, abs(value))
+            if (
+                is_plain
+                and is_possible
+                and value > -999
+                and (name != "area" or unit is None or dimensions(unit) == AREA)
+            ):
                 facts[name] = xr.Variable("gauge", [value], {"units": unit} if unit else {})
     return facts

@@ -12,6 +12,8 @@ from hydroqr._io.quantities import (
     is_generic,
     kind_of,
     kind_of_word,
+    names_preceding_interval,
+    names_running_total,
     words_of,
 )
 from hydroqr._io.tables import agency_codes
@@ -28,7 +30,7 @@ _TIME_WORDS = re.compile(
 _QUALIFIERS = re.compile(
     r"min(imum)?|max(imum)?|mean|avg|average|median|std|total|sum|obs(erved)?|sim(ulated)?|model+ed|measured|forecast|"
     r"raw|filtered|tidally|corrected|estimated|computed|provisional|approved|validated|primary|backup|sensor|"
-    r"inst(antaneous)?|hourly|daily|in|out|cumulative|accumulated"
+    r"inst(antaneous)?|hourly|daily|in|out|vol|spec(ific)?|[pq]\d\d?|percentile|uncertainty|error|\d+(h|hr|min)"
 )
 _FILLERS = ("water", "river", "stream", "gage", "gauge", "rate", "at", "of", "the", "de", "d", "eau", "value")
 _ENGLISH = (
@@ -72,6 +74,8 @@ class Header(NamedTuple):
     @property
     def is_qualified(self) -> bool:
         """Whether the rest only says which version of the quantity this is."""
+        if names_running_total(self.rest) or names_preceding_interval(self.rest):
+            return True
         return all(_QUALIFIERS.fullmatch(word) or word in _FILLERS for word in words_of(self.rest))
 
     @property
@@ -104,7 +108,7 @@ def read_header(text: str) -> Header:
             label = f"{text[: match.start()].rstrip(' _/,')} {text[match.end() :].lstrip(' _-,')}".strip()
             return Header(text, label, unit, kind_of(label, unit))
         is_remark = ":" in inside or all(_QUALIFIERS.fullmatch(word) or word.isdecimal() for word in words_of(inside))
-        aside = aside if is_remark else inside
+        aside = aside if is_remark or names_running_total(inside) or names_preceding_interval(inside) else inside
 
     bare = re.sub(
         r"\s*\([^()]*:[^()]*\)$|_(?:Avg|Tot|Smp)$", "", text

@@ -2,31 +2,41 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from datetime import timedelta, timezone
 
 import numpy as np
 import xarray as xr
 
-from hydroqr._core.messages import DAY, warn
+from hydroqr._core.messages import DAY, listing, warn
 from hydroqr._core.types import Floats, Ints
 from hydroqr._io.options import ReadOptions
-from hydroqr._io.quantities import GENERIC_NAME, MAIN_KINDS, OTHER, is_generic, kind_named, kind_of, words_of
+from hydroqr._io.quantities import (
+    GENERIC_NAME,
+    MAIN_KINDS,
+    OTHER,
+    RAIN,
+    is_generic,
+    kind_named,
+    kind_of,
+    names_running_total,
+    words_of,
+)
 from hydroqr._io.records import END, INTERVAL, Contents, RawRecord
 from hydroqr._io.tables.agency_codes import describe_parameter
 from hydroqr._io.tables.column_roles import Roles, find_roles
 from hydroqr._io.tables.day_rows import find_hours, one_row_a_step
 from hydroqr._io.tables.flags import BAD_WORDS, apply_flags, warn_of_blanked
-from hydroqr._io.tables.gauge_facts import gauge_coords
+from hydroqr._io.tables.gauge_facts import gauge_coords, unit_in_header
 from hydroqr._io.tables.headers import Header, read_header, stated_unit
 from hydroqr._io.tables.layout.preamble import read_preamble
 from hydroqr._io.tables.numerals import count_words, read_numbers
 from hydroqr._io.tables.table import Column, Table
-from hydroqr._io.tables.time_columns import is_dates_only, read_times
+from hydroqr._io.tables.time_columns import counts_hours_to_24, is_dates_only, read_times, stamps_are_ends
 from hydroqr._io.tables.value_columns import Meaning, sort_out
 from hydroqr._io.time.clocks import find_zone, zone_mentioned
 from hydroqr._io.time.seconds import NO_TIME, Times
-from hydroqr._units.spelling import field_unit
 
 Facts = dict[str, str]
 _SUMMED = re.compile(r"(?i)^(totals?|sum|summe)( *[(\[].*)?$|_Tot\b")
@@ -36,16 +46,22 @@ def read_table(table: Table, options: ReadOptions) -> Contents:
     """Find the time, the gauges and the values of a table of readings."""
     preamble = read_preamble(table.preamble)
     times, time_columns = read_times(table, options)
-    if times.zone is None and (stated := preamble.get("zone")):
+    if re.fullmatch(r"-?\d{1,5}", offset := preamble.get("offset", "")) and abs(int(offset)) < DAY:
+        times = times._replace(zone=timezone(timedelta(seconds=int(offset))))
+    elif times.zone is None and (stated := preamble.get("zone")):
         times = times._replace(zone=zone_mentioned(stated) or (find_zone(stated) if stated[0] in "+-" else None))
     columns = [column for column in table.columns if column not in time_columns]
 
+    are_ends = stamps_are_ends(times, time_columns)
+    # Open-Meteo, which alone states its offset so, gives the rain of the hour before each stamp.
+    totals_end = counts_hours_to_24(time_columns) or ("offset" in preamble and not is_dates_only(times))
     contents = Contents([])
     if is_dates_only(times) and (found := find_hours(columns)):
         hours, seconds = found
         table = one_row_a_step(table, hours, [column for column in columns if column not in hours])
         times, columns = times.each_at(seconds), table.columns
         contents.step, contents.day_start = DAY // len(hours), int(seconds.min())
+        totals_end = seconds.max() == DAY
 
     roles = find_roles(table, columns, times.seconds, options)
     if contents.step is not None:
@@ -56,9 +72,37 @@ def read_table(table: Table, options: ReadOptions) -> Contents:
     contents.records = list(_records(table, roles, numbers, times, preamble, options))
     if not contents.records:
         raise ValueError(f"{table.source} is empty of readings: no row has a time. Check the export.")
+    for record in contents.records:
+        if are_ends or (totals_end and record.kind == RAIN):
+            record.stamps_at = END
+    if contents.step and options.stamps_at is None and all(record.stamps_at == END for record in contents.records):
+        contents.day_start = (contents.day_start or 0) - contents.step * totals_end
+    _warn_of_numbered_gauges(contents.records, roles)
     warn_of_blanked(contents.records, options)
     contents.takes_gauge = roles.gauge is None and any(record.gauges == [options.gauge] for record in contents.records)
     return contents
+
+
+def name_apart(records: Sequence[RawRecord]) -> None:
+    """Give two parameters of one kind, at one gauge and time, two names. A running total gives way to amounts."""
+    plainest: dict[tuple[str, ...], RawRecord] = {}
+    for record in sorted(records, key=lambda record: (names_running_total(record.header), len(record.header))):
+        other = plainest.setdefault((record.name, record.label, *record.gauges), record)
+        slug = read_header(record.header).slug
+        if slug != read_header(other.header).slug and np.isin(record.times, other.times).mean() > 0.5:
+            record.name = slug
+
+
+def _warn_of_numbered_gauges(records: Sequence[RawRecord], roles: Roles) -> None:
+    ids = [] if roles.gauge else list(dict.fromkeys(gauge for record in records for gauge in record.gauges))
+    numbers = [re.findall(r"\d+", gauge) for gauge in ids]
+    if len(ids) in (24, 31, 48) and [own[-1].lstrip("0") for own in numbers[-2:] if own] in (
+        [str(last - 1), str(last)] for last in (len(ids), len(ids) - 1)
+    ):
+        warn(
+            f"{records[0].source}: the columns {listing(ids, 3)} are taken as gauges. If they are the hours of each "
+            "day, head them as in 01:00; if they are days or members, give each a row or head it as in member_1."
+        )
 
 
 def _with_sheet_title(table: Table, roles: Roles, preamble: Facts) -> tuple[Table, Facts]:
@@ -206,6 +250,5 @@ def _facts(roles: Roles, row: int, preamble: Facts) -> dict[str, xr.Variable]:
     if name := preamble.get("name"):
         texts["station_name"] = name
     for name, column in roles.facts.items():
-        unit = next(filter(field_unit, re.split(r"[()\[\]_ ]+", column.header)[1:]), "")
-        texts[name] = f"{column.label(row)} {unit}".strip()
+        texts[name] = f"{column.label(row)} {unit_in_header(column.header)}".strip()
     return gauge_coords(texts)

@@ -19,6 +19,8 @@ from hydroqr._io.time.stamps import is_date, parse_stamps, read_piece, standard_
 
 _BOOKKEEPING = re.compile(r"modifi|updat|creat|retriev|export|insert|download|approv|publish|receiv|import")
 _ZONE_HEADER = re.compile(r"\b(tz|time ?zone|utc offset|zeitzone|fuseau)\b")
+_STARTS = re.compile(r"\b(start\w*|begin\w*|from|von|debut|fran|fra|van|desde|inicio)\b")
+_ENDS = re.compile(r"\b(end|ende|ending|enddate|endtime|until|to|bis|fin|till?|hasta|fim)\b")
 _RANGE = re.compile(r"(\d\d?:\d\d)\s*[-–]\s*\d\d?:\d\d")
 
 
@@ -54,7 +56,7 @@ def read_times(table: Table, options: ReadOptions) -> tuple[Times, list[Column]]
         parts = {}  # Whole numbers after a full stamp are values.
     used += parts.values()
 
-    zones = [column for column in free if column not in used and _holds_zones(column, used)]
+    zones = [column for column in free if column not in used and holds_zones(column, used)]
     if zones and times.offset is None:
         times = _with_zones(times, zones[0], table, options)
     mentioned = zone_mentioned(" ".join(column.header for column in (main, *clocks[:1], *parts.values())))
@@ -64,6 +66,39 @@ def read_times(table: Table, options: ReadOptions) -> tuple[Times, list[Column]]
 def is_dates_only(times: Times) -> bool:
     known = times.seconds[times.seconds != NO_TIME]
     return not ((known + (times.offset or 0)) % DAY).any()
+
+
+def stamps_are_ends(times: Times, columns: Sequence[Column]) -> bool:
+    """Whether the header of the time, which is the first of these columns, calls it the end of an interval."""
+    words = " ".join(words_of(columns[0].header))
+    # An end without an hour is the interval's last day.
+    is_named = _ENDS.search(words) and not _STARTS.search(words)
+    return bool(is_named or any("hour ending" in " ".join(words_of(c.header)) for c in columns)) and not is_dates_only(
+        times
+    )
+
+
+def counts_hours_to_24(columns: Sequence[Column]) -> bool:
+    """Whether each day's times run up to 24:00, as those do that end their intervals."""
+    for column in columns:
+        if column.is_text and len(column.cells) < 10**6 and column.sample and not is_date(column.sample[0]):
+            hours = {
+                re.split(r"[:.]", text)[0].lstrip("0")
+                for text in column.factors[1]
+                if not re.search(r"[:.]0*[1-9]", text)
+            }
+            is_hour = (
+                re.search(r"(?i)^(h+|hr|hour|heure|stunde|hora|ora|uur)", column.header) or ":" in column.sample[0]
+            )
+            if is_hour and hours & {"24", "2400"} and "" not in hours:
+                return True
+        elif column.is_text:
+            texts = as_text(column.cells[:2000])
+            if any(re.search(r"[ T]24:00", text) for text in texts) and not any(
+                re.search(r"[ T]00?:00", text) for text in texts
+            ):
+                return True
+    return False
 
 
 def _stated(title: str, table: Table) -> Column:
@@ -92,12 +127,12 @@ def _holds_clock_times(column: Column) -> bool:
     return column.is_text and column.share(is_clock_time) >= MOSTLY
 
 
-def _holds_zones(column: Column, time_columns: Sequence[Column]) -> bool:
+def holds_zones(column: Column, time_columns: Sequence[Column]) -> bool:
     if not column.sample:
         return False
     if _ZONE_HEADER.search(" ".join(words_of(column.header))):
         return True
-    follows_time = any(other.position == column.position - 1 for other in time_columns)
+    follows_time = column.header == "clock" or any(other.position == column.position - 1 for other in time_columns)
     return follows_time and all(len(text) > 2 and offsets_of(text) and not is_number(text) for text in column.sample)
 
 
@@ -105,6 +140,12 @@ def _likely_times(dated: Sequence[Column]) -> Sequence[Column]:
     dated = [column for column in dated if not _BOOKKEEPING.search(column.header.lower())] or dated
     if len(dated) == 1:
         return dated
+    # Of an interval's two ends, the start is the stamp.
+    starts, ends = ([c for c in dated if side.search(" ".join(words_of(c.header)))] for side in (_STARTS, _ENDS))
+    if len(starts) == len(ends) == 1 and starts != ends:
+        dated = [column for column in dated if column not in ends]
+        if len(starts[0].factors[1]) >= max(len(column.factors[1]) for column in dated) / 2:
+            return starts
     # The start of a series, or a date beside a full stamp, has far fewer distinct values than the time has.
     counts = [len(pd.unique(as_text(column.cells) if column.is_text else column.cells)) for column in dated]
     return [column for column, count in zip(dated, counts, strict=True) if count > max(counts) / 2]

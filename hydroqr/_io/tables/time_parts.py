@@ -66,6 +66,13 @@ def _by_position(numeric: Sequence[Column], table: Table, date: Column | None) -
     for position, part in enumerate(wanted, start):
         if not fits(position, part):
             break
+        # Where no date comes twice, the whole numbers after it are values.
+        if (
+            part == "hour"
+            and not date
+            and not pd.DataFrame({i: whole[i] for i in range(start, position)}).duplicated().any()
+        ):
+            break
         parts[part] = table.columns[position - 1]
     return parts
 

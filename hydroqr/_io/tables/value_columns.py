@@ -40,6 +40,9 @@ def sort_out(headers: Sequence[Header], has_ids: bool) -> list[Meaning]:
         elif kind in MAIN_KINDS:
             rests = [headers[i].rest for i in members]
             are_gauges = len(set(rests)) == len(rests) > 1 and not any(headers[i].is_qualified for i in members)
+            # A flow beside the same as a depth is one gauge's, unless the headers hold ids.
+            is_mixed = len({dimensions(headers[i].unit) for i in members} - {None}) > 1
+            are_gauges &= not is_mixed or not all(rest.islower() and rest.isalpha() for rest in rests)
             for i, rest in zip(members, rests, strict=True):
                 gauges[i] = rest if are_gauges else None
     for i, header in enumerate(headers):

@@ -4,13 +4,20 @@ from collections import Counter
 
 import numpy as np
 
-from hydroqr._core.messages import DAY, HOUR, counted, stamp_text
+from hydroqr._core.messages import DAY, HOUR, counted, stamp_text, warn
 from hydroqr._core.types import Floats, Ints
 
 _SUNDAY = 3  # 1 January 1970 was a Thursday.
+_FEWEST_OF_A_SERIES, _SHARE_OF_A_SERIES = 12, 0.3
+_SEVERAL_SERIES = (
+    "So many conflicts mean that the rows hold several series. Name the column that tells them apart with gauge=, or "
+    "head it 'parameter', 'member' or 'issue_time'. If they are times of day that were lost, export it again."
+)
 
 
-def merge_repeats(times: Ints, values: Floats, firsts: Ints, policy: str, subject: str) -> tuple[Floats, Counter[str]]:
+def merge_repeats(
+    times: Ints, values: Floats, firsts: Ints, policy: str, subject: str, n_sources: int
+) -> tuple[Floats, Counter[str]]:
     """Give one value to each distinct stamp of sorted `times`, whose runs begin at `firsts`."""
     low, high = np.fmin.reduceat(values, firsts), np.fmax.reduceat(values, firsts)
     present = ~np.isnan(values)
@@ -20,8 +27,14 @@ def merge_repeats(times: Ints, values: Floats, firsts: Ints, policy: str, subjec
     dropped = Counter({"repeat that agrees": int((counts[~conflicts] - 1).clip(0).sum())})
     if not conflicts.any():
         return high, +dropped
+    # Choosing among repeats suits a slip or a revision. It would mix up series that run side by side.
+    are_series = n_sources == 1 and conflicts.sum() >= max(_FEWEST_OF_A_SERIES, _SHARE_OF_A_SERIES * (counts > 0).sum())
+    stamps = times[firsts][conflicts]
+    finding = _finding(stamps, low[conflicts], high[conflicts], subject)
     if policy == "error":
-        raise ValueError(_conflict_message(times[firsts][conflicts], low[conflicts], high[conflicts], subject))
+        raise ValueError(f"{finding} {_SEVERAL_SERIES if are_series else _remedy(stamps, n_sources)}")
+    if are_series:
+        warn(f"{finding} repeats={policy!r} makes one series of them. {_SEVERAL_SERIES}")
 
     position = np.arange(values.size)
     if policy == "first":
@@ -36,16 +49,21 @@ def merge_repeats(times: Ints, values: Floats, firsts: Ints, policy: str, subjec
     return np.where(conflicts, chosen, high), +dropped
 
 
-def _conflict_message(times: Ints, low: Floats, high: Floats, subject: str) -> str:
+def _finding(times: Ints, low: Floats, high: Floats, subject: str) -> str:
     examples = "; ".join(f"{stamp_text(t)} has {a:g} and {b:g}" for t, a, b in zip(times[:3], low, high, strict=False))
-    stamps = counted(times.size, "repeated time stamp")
-    message = (
-        f"{subject}: conflicting values at {stamps} ({examples}). "
-        "Pass repeats='first', 'last', 'mean' or 'drop' to choose."
-    )
+    return f"{subject}: conflicting values at {counted(times.size, 'repeated time stamp')} ({examples})."
+
+
+def _remedy(times: Ints, n_sources: int) -> str:
+    choice = "Pass repeats='first', 'last', 'mean' or 'drop' to choose."
     if ((times // DAY % 7 == _SUNDAY) & (times % DAY < 4 * HOUR)).all():
         return (
-            f"{message} They fall early on a Sunday, when daylight saving ends: if the stamps are local time, pass "
+            f"{choice} They fall early on a Sunday, when daylight saving ends: if the stamps are local time, pass "
             "the zone instead, as in timezone='Europe/Berlin'."
         )
-    return f"{message} If the rows belong to different gauges, name the column of their ids with gauge=."
+    if n_sources == 1:
+        return f"{choice} If the rows belong to different gauges, name the column of their ids with gauge=."
+    return (
+        "If one source revises another, pass repeats='first' or 'last' to choose. If they are different gauges, pass "
+        "a mapping from ids to paths; if they are forecasts, give each its issue_time."
+    )

@@ -45,6 +45,7 @@ class Resampler:
         self.times, self.step, self.n_steps, self.max_gap, self.summed = times, step, n_steps, max_gap, summed
         self.lengths = lengths
         fills_steps = lengths is None or bool((lengths == step).all())
+        fills_steps &= bool(0 <= times[0] <= times[-1] < n_steps * step)
         self.is_on_the_steps = fills_steps and times[0] % step == 0 and bool((np.diff(times) == step).all())
 
     def __call__(self, values: Floats, least_cover: float) -> tuple[Floats, int]:

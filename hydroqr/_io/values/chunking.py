@@ -19,9 +19,14 @@ def gauges_per_chunk(chunks: Any, gauge_dim: Hashable | None = None) -> int | No
     return int(size)
 
 
-def by_gauge(variable: xr.Variable, gauge_dim: Hashable | None, chunks: Any) -> xr.Variable:
+def by_gauge(
+    variable: xr.Variable, gauge_dim: Hashable | None, chunks: Any, issue_dim: Hashable | None = None
+) -> xr.Variable:
     """Chunk a variable along its gauges alone, if `chunks` asks for it or it is a dask array already."""
     whole: dict[Any, int] = {dim: -1 for dim in variable.dims if dim != gauge_dim}
+    if issue_dim in whole and variable.size:
+        n_issues = variable.sizes[issue_dim]
+        whole[issue_dim] = issues_per_chunk(n_issues, variable.size // n_issues // variable.sizes.get(gauge_dim, 1))
     if chunks is None:
         return variable if variable.chunks is None else variable.chunk(whole)
     if gauge_dim not in variable.dims:
@@ -31,6 +36,17 @@ def by_gauge(variable: xr.Variable, gauge_dim: Hashable | None, chunks: Any) -> 
         affordable = max(_MOST_VALUES_IN_A_CHUNK * variable.sizes[gauge_dim] // max(variable.size, 1), 1)
         size = min(variable.encoding.get("preferred_chunks", {}).get(gauge_dim, affordable), affordable)
     return variable.chunk({**whole, gauge_dim: size})
+
+
+def issues_per_chunk(n_issues: int, values_per_issue: int) -> int:
+    """All of a gauge's issues, unless they are too many for a worker to hold."""
+    is_whole = n_issues * values_per_issue <= 8 * _MOST_VALUES_IN_A_CHUNK
+    return -1 if is_whole else max(_MOST_VALUES_IN_A_CHUNK // values_per_issue, 1)
+
+
+def in_whole_issues(values: Any) -> Any:
+    """A lazy archive over (gauge, issue, lead, member), in chunks that cut no issue."""
+    return values.rechunk({1: issues_per_chunk(values.shape[1], values.shape[2] * values.shape[3]), 2: -1, 3: -1})
 
 
 def by_readings(variable: xr.Variable, chunks: Any) -> xr.Variable:

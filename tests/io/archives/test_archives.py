@@ -1,5 +1,6 @@
 """Each source holds the same synthetic forecasts in its own layout."""
 
+import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
@@ -280,7 +281,7 @@ def test_codes_and_packing_noise(rain):
 
 
 def test_files_of_readings_and_of_forecasts(rain, observed, tmp_path):
-    observed.assign(rain=observed["discharge"].assign_attrs(units="mm")).assign_attrs(clock="UTC+10").to_netcdf(
+    observed.assign(rain=(observed["discharge"] % 3).assign_attrs(units="mm")).assign_attrs(clock="UTC+10").to_netcdf(
         tmp_path / "a.nc"
     )
     rain.isel(gauge=[1]).to_dataset().assign_attrs(clock="UTC").to_netcdf(tmp_path / "b.nc")
@@ -334,3 +335,37 @@ def test_real_stf(real_data):
     np.testing.assert_array_equal(ds["variable_1"], raw["variable_1"].transpose("station", "time", "lead_time", ...))
     assert ds["gauge"].values.tolist() == ["123", "456"] and ds.indexes["lead"].tolist() == hours(range(4)).tolist()
     assert len(hydroqr.describe(ds)) == 4
+
+
+def from_cfgrib(values, step_type, ranges=None):
+    steps = pd.to_timedelta([15, 30, 45], "min")
+    coords = {"time": pd.Timestamp("2021-03-10"), "step": steps} | ({"stepRange": ("step", ranges)} if ranges else {})
+    ds = xr.Dataset({"tp": ("step", values, {"units": "mm", "GRIB_stepType": step_type})}, coords)
+    return hydroqr.to_curves(ds)["tp"].values.ravel().tolist()
+
+
+def test_totals_of_grib_1_and_ranges_in_minutes():
+    assert from_cfgrib([1.0, 3, 7], "instant", ["15m", "30m", "45m"]) == [1, 2, 4]
+    assert from_cfgrib([1.0, 3, 7], "accum", ["0m-15m", "0m-30m", "30m-45m"]) == [1, 2, 7]
+
+
+def test_issues_that_are_appended_to_a_store(rain, tmp_path):
+    rain = rain.assign_coords(issue_time=pd.date_range("2021-03-10", periods=rain.sizes["issue_time"], freq="6h"))
+    for i in range(3):
+        issue = hydroqr.to_curves(rain.isel(issue_time=[i], gauge=0, drop=True))
+        issue.to_zarr(tmp_path / "a.zarr", consolidated=False, **({"append_dim": "issue_time"} if i else {}))
+    assert hydroqr.open_gauges(tmp_path / "a.zarr").indexes["issue_time"].equals(rain.indexes["issue_time"][:3])
+
+
+def test_a_huge_archive_is_refused_unread_and_opens_in_chunks_of_issues(tmp_path):
+    with netCDF4.Dataset(tmp_path / "huge.nc", "w") as file:
+        for name, size in {"issue_time": 30_000, "lead": 400, "member": 100}.items():
+            file.createDimension(name, size)
+            file.createVariable(name, "f8", name)[:] = np.arange(size)
+        file["issue_time"].units, file["lead"].units = "hours since 2020-01-01", "hours"
+        flow = file.createVariable("flow", "f4", tuple(file.dimensions), chunksizes=(1, 400, 100), fill_value=np.nan)
+        flow[20_000] = 7
+    with pytest.raises(ValueError, match=r"30,000 issues.*chunks="):
+        hydroqr.open_gauges(tmp_path / "huge.nc")
+    lazy = hydroqr.open_gauges(tmp_path / "huge.nc", chunks={})["flow"]
+    np.testing.assert_array_equal(lazy[19_999:20_002, 5, 5], [np.nan, 7, np.nan])

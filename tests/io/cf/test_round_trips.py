@@ -30,7 +30,7 @@ def synthetic(clock, step, seed, days=4):
     rng = np.random.default_rng(seed)
     times = pd.date_range("2023-12-29", periods=days * (pd.Timedelta("1D") // pd.Timedelta(step)), freq=step, tz=clock)
     times = times[rng.integers(len(times) // days) :]
-    table = pd.DataFrame({"flow": rng.uniform(1, 90, len(times)), "rain": rng.exponential(2, len(times))}, times)
+    table = pd.DataFrame({"flow": rng.uniform(1, 90, len(times)), "rain": rng.exponential(0.002, len(times))}, times)
     table.iloc[rng.integers(1, len(times) - 1, len(times) // 20)] = np.nan
     return table.round(2)
 

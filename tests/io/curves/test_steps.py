@@ -63,7 +63,7 @@ def test_daily_rain_beside_hourly_flow(unit, one_file, tmp_path, holds):
 
 
 def test_daily_totals_within_an_hourly_record_are_not_spread(holds):
-    early, late = series("D", 20, name="rain (mm)"), series("h", 240, "2021-03-21", name="rain (mm)")
+    early, late = series("D", 20, name="rain (mm)"), series("h", 240, "2021-03-21", name="rain (mm)") % 3
     with pytest.warns(UserWarning, match=r"daily totals"):
         holds(hydroqr.to_curves(pd.concat([early, late])), late)
 

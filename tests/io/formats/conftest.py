@@ -390,7 +390,66 @@ def plain_table():
     return Sample(text, "Mill", "UTC+01:00", {"value": ("mm", HOURLY_RAIN)})
 
 
+def grdc_corrected():
+    rows = each(DAILY, lambda t, v: f"{t:%F};--:--;{v};-999.000;-999" if t.day % 3 else f"{t:%F};--:--;1.000;{v};1")
+    text = lines("# GRDC-No.: 9999001", "YYYY-MM-DD;hh:mm; Original; Calculated; Flag", rows)
+    return Sample(text, "9999001", "not stated", {"discharge": ("m3 s-1", DAILY)})
+
+
+def camels_ch():
+    text = lines("date,discharge_vol(m3/s),discharge_spec(mm/d)", each(DAILY, lambda t, v: f"{t:%F},{v},{v / 10}"))
+    holds = {"discharge": ("m3 s-1", DAILY), "specific_discharge": ("mm d-1", DAILY / 10)}
+    return Sample(text, "sample", "not stated", holds)
+
+
+def bureau_of_meteorology():
+    header = "Product code,Bureau of Meteorology station number,Year,Month,Day,Rainfall amount (millimetres),"
+    cells = ["0.0,,Y", "1.5,1,Y", ",,", "8.0,2,Y", "0.0,,Y", "2.5,1,Y"]
+    rows = [f"P9,012345,2021,01,{20 + i},{cell}" for i, cell in enumerate(cells)]
+    rain = pd.Series([0, 1.5, 4, 4, 0, 2.5], pd.date_range("2021-01-19 09:00", periods=6))
+    text = lines(header + "Period over which rainfall was measured (days),Quality", rows)
+    return Sample(text, "012345", "not stated", {"rain": ("mm", rain)})
+
+
+def open_meteo_csv():
+    heading = ["latitude,longitude,utc_offset_seconds,timezone", "50.5,4.25,3600,Europe/Paris", "", "time,rain (mm)"]
+    text = lines(heading, each(HOURLY_RAIN, lambda t, v: f"{t + HOUR:%FT%R},{v:.2f}"))
+    return Sample(text, "sample", "UTC+01:00", {"rain": ("mm", HOURLY_RAIN)})
+
+
+def open_meteo_json():
+    hourly = {"time": [f"{t + HOUR:%FT%R}" for t in HOURLY_RAIN.index], "rain": HOURLY_RAIN.round(2).tolist()}
+    document = {"utc_offset_seconds": 3600, "hourly_units": {"time": "iso8601", "rain": "mm"}, "hourly": hourly}
+    return Sample(json.dumps(document), "sample", "UTC+01:00", {"rain": ("mm", HOURLY_RAIN)})
+
+
+def rows_inside_json():
+    rows = each(FLOW, lambda t, v: {"time": iso(t), "reading": {"value": v}})
+    document = {"station": {"code": "0417"}, "series": [{"name": "Discharge", "unit": "l/s", "rows": rows}]}
+    return Sample(json.dumps(document), "0417", "UTC+01:00", local("L s-1", None))
+
+
+def tables_of_facts():
+    heading = ["Stationsnamn;StationsId", "MILL;0417", "", "Parameternamn;Enhet", "Vattenföring;m³/s", ""]
+    text = lines(heading, "Datum;Vattenföring;Kvalitet", each(DAILY, lambda t, v: f"{t:%F};{v};G"))
+    return Sample(text, "0417", "not stated", {"discharge": ("m3 s-1", DAILY)})
+
+
+def grouped_facts():
+    heading = ["database,id,x", "station,id,0417", "station,name,Mill", "station,easting,4100", "dataType,name,Daily"]
+    heading += ["dataType,parameter,Flow", "dataType,units,m3/s", "data,first,2021-01-20", "data,last,2021-02-12"]
+    text = lines(heading, each(DAILY, lambda t, v: f"{t:%F},{v}"))
+    return Sample(text, "0417", "not stated", {"discharge": ("m3 s-1", DAILY)})
+
+
+def date_in_parts():
+    text = lines(each(DAILY, lambda t, v: f"{t.year} {t.month:3} {t.day:3} {v:9.3f}"))
+    return Sample(text, "sample", "not stated", {"value": (None, DAILY)})
+
+
 SAMPLES = [
+    *(grdc_corrected, camels_ch, bureau_of_meteorology, open_meteo_csv, open_meteo_json, rows_inside_json),
+    *(tables_of_facts, grouped_facts, date_in_parts),
     *(usgs_json, usgs_ogc, usgs_rdb, waterml1, waterml2, fews_json, fews_xml, kiwis_json, kiwis_csv, wiski, zrxp),
     *(hydstra_csv, hydstra_json, hilltop, environment_agency_json, environment_agency_csv, hubeau, hubeau_csv, nve),
     *(rijkswaterstaat_csv, rijkswaterstaat_chart, rijkswaterstaat_json, hydrotools, toa5, hobo, solinst_xle),

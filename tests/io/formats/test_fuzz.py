@@ -4,11 +4,14 @@ import json
 import os
 import random
 import re
+import zipfile
 
 import pytest
 
 import hydroqr
+from hydroqr._io.formats.lookup_tables import read_lookup_table
 
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
 # Set HYDROQR_FUZZ_TRIALS for a longer search.
 TRIALS = int(os.environ.get("HYDROQR_FUZZ_TRIALS", 3))
 ODD_TEXT = ["", "x", "-1", "1e999", "9" * 40, "0", "NaN", "2021-13-45", "0001-01-01T00:00Z", "é/\\", '"', "1,5", " "]
@@ -65,12 +68,56 @@ def nested(text, rng):
     return text[:place] + opening * depth + closing * depth + text[place:]
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
-def test_damaged_files(sample, write):
+def damaged(text):
     for damage in (truncated, reordered, thinned, with_wrong_types, nested):
         for seed in range(TRIALS):
-            path = write(damage(sample.text, random.Random(f"{seed} {len(sample.text)}")), "sample.dat")
-            try:
-                assert hydroqr.open_gauges(path).data_vars
-            except ValueError as error:
-                assert path.name in str(error) and len(str(error)) < 1000, (damage.__name__, seed)
+            yield damage(text, random.Random(f"{seed} {len(text)}"))
+
+
+def ends_well(read, path):
+    try:
+        assert len(read(path))
+    except ValueError as error:
+        assert path.name in str(error) and len(str(error)) < 1000, path.read_bytes()[:500]
+
+
+def test_damaged_files(sample, write):
+    for text in damaged(sample.text):
+        ends_well(hydroqr.open_gauges, write(text, "sample.dat"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "".join(f".A MILL1 20210130 ES DH0{h}/PPP 0.{h}/DVH2/QRV 5/DC01300100/HGIFZZ9 4\n" for h in range(3, 10)),
+        "GMT,A1,A1,A1\n,QINE,QINE,QINE\n" + "".join(f"2021-01-30 0{h}:00,1,2,{h}\n" for h in range(9)),
+        "date,HH,rain accum,tmax,tmin\n" + "".join(f"20210130,{h},{h // 3},5,1\n" for h in range(1, 25)),
+    ],
+    ids=["durations", "ensemble", "counter"],
+)
+def test_other_damaged_layouts(text, write):
+    for own in damaged(text):
+        ends_well(hydroqr.open_gauges, write(own))
+
+
+def test_damaged_tables_without_times(write):
+    def numbers(path):
+        table = read_lookup_table(path)
+        return [table.gauges, *(table.numbers(column, "km2") for column in table.columns)]
+
+    readings = write("gauge,date,flow\ng1,2021-01-30,1\ng1,2021-01-31,2\n", "readings.csv")
+    for text in damaged("Gauges\ngauge_id,area (ha),lat,units\n" + "".join(f"g{i},{i}.5,4{i},ha\n" for i in range(8))):
+        ends_well(numbers, write(text))
+        ends_well(lambda path: hydroqr.open_gauges([readings, path]), write(text))
+
+
+def test_damaged_zip_archives(sample_of, tmp_path):
+    path = tmp_path / "export.zip"
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("a.csv", sample_of("grdc").text)
+    whole = path.read_bytes()
+    for seed in range(20 * TRIALS):
+        data, rng = bytearray(whole), random.Random(seed)
+        data[rng.randrange(4, len(data))] = rng.randrange(256)
+        path.write_bytes(data)
+        ends_well(hydroqr.open_gauges, path)

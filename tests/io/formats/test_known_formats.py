@@ -15,7 +15,9 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 def test_a_sample_opens_with_no_options(sample, encoding, newline, write, holds):
     curves = hydroqr.open_gauges(write(sample.text.replace("\n", newline), "sample.dat", encoding))
     assert (curves["gauge"].values.tolist(), curves.clock) == ([sample.gauge], sample.clock)
-    assert {name: v.units for name, v in curves.items()} == {name: unit for name, (unit, _) in sample.holds.items()}
+    assert {name: v.attrs.get("units") for name, v in curves.items()} == {
+        name: unit for name, (unit, _) in sample.holds.items()
+    }
     for name, (_, expected) in sample.holds.items():
         holds(curves, expected, name)
 

@@ -123,8 +123,8 @@ def test_files_that_may_be_one_gauge_or_two(flow, write, holds):
 
 
 def test_files_split_by_variable(flow, write, holds):
-    paths = [write((k * flow).rename(name).to_csv(), f"mill_{name}.csv") for k, name in ((1, "flow"), (2, "rain"))]
-    holds(hydroqr.open_gauges(paths), 2 * flow, "rain", "mill")
+    paths = [write(own.rename(name).to_csv(), f"mill_{name}.csv") for own, name in ((flow, "flow"), (flow % 5, "rain"))]
+    holds(hydroqr.open_gauges(paths), flow % 5, "rain", "mill")
 
 
 def test_frames_as_dataretrieval_returns_them(flow, holds):
@@ -163,6 +163,7 @@ def test_objects_in_memory(make, flow, holds):
 
 
 def test_two_levels_of_columns(flow, holds):
+    flow = flow % 5
     frame = pd.DataFrame({(name, gauge): k * flow for name in ("flow", "rain") for k, gauge in ((1, "a"), (2, "b"))})
     holds(hydroqr.to_curves(frame), 2 * flow, "rain", "b")
 

@@ -29,9 +29,13 @@ def test_dates_that_fit_no_order(write):
 
 
 def test_two_time_columns(flow, write, holds):
-    path = write(["start,end,flow", *(f"{t},{t + pd.Timedelta('1h')},{v}" for t, v in flow.items())])
-    refused(path, "'start', 'end' could each be the time.*time='start'")
-    holds(hydroqr.open_gauges(path, time="end"), flow.shift(freq="1h"))
+    rows = [f"{t},{t + pd.Timedelta('1h')},{v}" for t, v in flow.items()]
+    path = write(["read,sent,flow", *rows])
+    refused(path, "'read', 'sent' could each be the time.*time='read'")
+    holds(hydroqr.open_gauges(path, time="sent"), flow.shift(freq="1h"))
+    path = write(["start,end,flow", *rows])
+    for time in (None, "start", "end"):
+        holds(hydroqr.open_gauges(path, time=time), flow)
     refused(path, "no column 'stop'.*'start'", time="stop")
 
 

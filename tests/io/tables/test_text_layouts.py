@@ -176,6 +176,7 @@ def test_units_around_the_header(rows, flow, write, holds):
     ],
 )
 def test_names(header, name, flow, write):
+    flow = flow % 5
     assert list(hydroqr.open_gauges(write([f"time,{header}", *(f"{t},{v}" for t, v in flow.items())]))) == [name]
 
 
@@ -313,6 +314,7 @@ def test_wide_tables(header, name, gauges, flow, write, holds):
     ],
 )
 def test_columns_that_are_variables(header, names, flow, write, holds):
+    flow = flow % 5
     curves = holds(
         write([f"time,{header}", *(f"{t},{v},{2 * v},{3 * v}" for t, v in flow.items())]), 2 * flow, names[1]
     )

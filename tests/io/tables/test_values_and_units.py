@@ -120,7 +120,7 @@ def test_stated_codes_replace_the_usual_ones(flow, holds):
 
 def test_rain_is_never_negative(flow):
     with pytest.warns(UserWarning, match="'-1'"):
-        assert hydroqr.to_curves(flow.mask(flow > 1000, -1).rename("rain"))["rain"].min() == 900
+        assert hydroqr.to_curves((flow % 5 + 1).mask(flow > 1000, -1).rename("rain"))["rain"].min() == 1
 
 
 def test_depth_rates_and_discharge(flow, holds):

@@ -17,7 +17,7 @@ def readings(n, freq, name="flow", start="2021-03-01 05:00", seed=0):
 
 @pytest.mark.parametrize("freq", ["1min", "5min", "10min", "15min", "30min", "1h"])
 def test_flows_are_averaged_and_rain_is_summed(freq, holds):
-    flow = readings(600, freq)
+    flow = readings(600, freq) / 10
     curves = hydroqr.to_curves(pd.DataFrame({"flow": flow, "rain (mm)": flow, "precip (mm/h)": flow}))
     holds(curves, flow.resample("h").mean(), "flow")
     holds(curves, flow.resample("h").mean(), "precip")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from hydroqr._io.formats.points import by_labels, column_points, table_times
 from hydroqr._io.formats.series import Format, Series, SourceFile
+from hydroqr._io.quantities import words_of
 from hydroqr._io.tables.numerals import is_number
 from hydroqr._io.tables.table import Column, Table
 from hydroqr._io.time.cadence import is_daily
@@ -24,14 +25,18 @@ _COLUMNS: dict[str, tuple[str | None, str | None]] = {
 }
 _UNITS = [(r"precipitation_(?!unc)|peti?\b|pet_|potential_evaporation_sum", _DEPTH), (r"(\w+_)?temperature_", "degC")]
 _US_FLOW = re.compile(r"\s*\d{8,15} +\d{4} +\d\d? +\d\d? +-?[\d.]+ +[AMP]")
-_US_FORCING = re.compile(r"(?i)\s*([\d.]+)\s+[-\d.]+\s+([\d.]+)\s+(?:Year Mnth Day Hr\s+)?(dayl\(s\).*)\n")
+_US_FORCING = re.compile(r"(?i)\s*([\d.]+)\s+[-\d.]+\s+([\d.]+)\s+(?:Year\s+Mnth\s+Day\s+Hr\s+)?(dayl\(s\).*)\n")
 
 
 def _is_table(table: Table) -> bool:
-    has_both = table.named("dischargevol", "dischargevolobs") and table.named("dischargespec", "dischargespecobs")
-    return bool(
-        table.named("date") and (has_both or (table.named("streamflow") and table.named("totalprecipitationsum")))
-    )
+    labels = {_label(column) for column in table.columns}
+    has_flows = {"discharge_vol", "discharge_spec"} <= {label.removesuffix("_obs") for label in labels}
+    return "date" in labels and (has_flows or {"streamflow", "total_precipitation_sum"} <= labels)
+
+
+def _label(column: Column) -> str:
+    """CAMELS-CH has units in its headers."""
+    return "_".join(words_of(column.header.partition("(")[0]))
 
 
 def _read_table(table: Table, source: SourceFile) -> Iterator[Series]:
@@ -39,7 +44,7 @@ def _read_table(table: Table, source: SourceFile) -> Iterator[Series]:
     times = table_times(table, options, date)
     depth = "mm/d" if is_daily(np.unique(times.seconds)) else "mm/h"
     ids = table.find(options.gauge or "") or table.named("gaugeid")
-    in_name = re.search(r"timeseries_([A-Za-z]*\d+)", source.label)
+    in_name = re.search(r"(?:timeseries|based)_([A-Za-z]*\d+)", source.label)
     whole_gauge = options.gauge or (in_name[1] if in_name else source.label if source.label != "gauge" else "")
     columns = [
         c
@@ -47,12 +52,14 @@ def _read_table(table: Table, source: SourceFile) -> Iterator[Series]:
         if c is not date and c is not ids and c.header and c.share(is_number) >= 0.5 * bool(c.sample)
     ]
     # The columns with a plain name come first, so that options such as to_units= mean those.
-    for column in sorted(columns, key=lambda c: _COLUMNS.get(c.header, ("",))[0] not in ("discharge", "rain")):
+    for column in sorted(columns, key=lambda c: _COLUMNS.get(_label(c), ("",))[0] not in ("discharge", "rain")):
         usual = next((unit for pattern, unit in _UNITS if re.match(pattern, column.header)), None)
-        name, unit = _COLUMNS.get(column.header, (column.header, usual))
+        label, _, own = column.header.removesuffix(")").partition("(")
+        name, unit = _COLUMNS.get(label, (label, usual))
+        unit = own or (depth if unit == _DEPTH else unit)
         whole = column_points(table, times, column, [], options.with_decimal("."))
         for (gauge,), points in by_labels(table, whole, ids):
-            yield Series(gauge or whole_gauge, column.header, depth if unit == _DEPTH else unit, points, name=name)
+            yield Series(gauge or whole_gauge, label, unit, points, name=name)
 
 
 def _us_table(text: str, names: list[str], source: SourceFile) -> Table:

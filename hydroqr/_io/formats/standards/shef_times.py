@@ -52,17 +52,24 @@ class ShefClock(NamedTuple):
             return round((wall + self.shift + later).timestamp())
         return round((wall + later).timestamp() + self.shift.total_seconds())
 
-    def last_at(self, hour: int) -> int:
-        """The latest time, up to this one, at which the local clock showed that hour."""
-        now = datetime.fromtimestamp(self.seconds(), self.zone)
+    def created_at(self, digits: str) -> "ShefClock":
+        """A date of creation. One of 4, 6 or 8 digits has no year, and lies in the one that puts it nearest."""
+        default = self._replace(fields=(*self.fields[:3], 12 if self.zone == UTC else 24, 0, 0))
+        if len(digits) > 8:
+            return default.after(("T" if len(digits) == 12 else "Y") + digits)
+        created = default.after(f"M{digits}")
+        return created._replace(fields=(_nearest_year(created.fields[1], *self.fields[:2]), *created.fields[1:]))
+
+    def last_at(self, hour: int, seconds: int) -> int:
+        """The latest time, up to `seconds`, at which the local clock showed that hour."""
+        now = datetime.fromtimestamp(seconds, self.zone)
         return round((now.replace(hour=hour, minute=0, second=0) - timedelta(now.hour < hour)).timestamp())
 
 
 def starting_clock(digits: str, zone_code: str, today: date) -> ShefClock:
     """The time that a message's date stands for until an hour is given: noon in UTC, or else the end of the day."""
     month, day = int(digits[-4:-2]), int(digits[-2:])
-    nearest = today.year + (today.month - month > 6) - (month - today.month > 6)
-    year = _year(digits[:-4], nearest)
+    year = _year(digits[:-4], _nearest_year(month, today.year, today.month))
     if zone_code == "Z":
         return ShefClock((year, month, day, 12, 0, 0), UTC, 0)
     standard = timedelta(hours=_STANDARD_HOURS[zone_code[0]])
@@ -76,6 +83,10 @@ def duration(text: str) -> timedelta:
     if text[:1] not in _LENGTHS:
         raise ValueError(f"it counts time in the unit {text[:1]}, but the longest step that works is one day")
     return timedelta(**{_LENGTHS[text[0]]: int(text[1:])})
+
+
+def _nearest_year(month: int, year_now: int, month_now: int) -> int:
+    return year_now + (month_now - month > 6) - (month - month_now > 6)
 
 
 def _year(digits: str, default: int) -> int:

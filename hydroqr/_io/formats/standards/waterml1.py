@@ -1,5 +1,6 @@
 """WaterML 1.0 and 1.1, and the JSON into which the USGS turns it."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
@@ -9,10 +10,11 @@ from hydroqr._io.formats.agencies.usgs_parameters import described
 from hydroqr._io.formats.documents import text_at
 from hydroqr._io.formats.points import Points, listed_points
 from hydroqr._io.formats.series import Format, Series, SourceFile
-from hydroqr._io.records import INTERVAL
+from hydroqr._io.records import INTERVAL, RUNNING
 from hydroqr._io.time.clocks import offsets_of
 
 _UNIT = ("unit/unitCode", "unit/unitAbbreviation", "units/@unitsAbbreviation", "unit/unitName", "units")
+_TOTALS = {"Incremental": INTERVAL, "Cumulative": RUNNING}
 _FACTS = {"station_name": "siteName", "lat": "latitude", "lon": "longitude"}
 
 
@@ -23,12 +25,19 @@ def _on_standard_time(points: Points, offset: str) -> Points:
     return points
 
 
+def _stamp(value: Element) -> str:
+    if "timeOffset" not in value.attrib and "dateTimeUTC" in value.attrib:
+        return value.attrib["dateTimeUTC"].removesuffix("Z") + "Z"
+    return value.attrib["dateTime"] + re.sub(r"^(?=\d)", "+", value.get("timeOffset", ""))
+
+
 def _read_xml(root: Element, source: SourceFile) -> Iterator[Series]:
     for series in root.iter("timeSeries"):
         site, variable = series.find("sourceInfo"), series.find("variable")
         code, unit, data_type = (
             text_at(variable, "variableCode"),
-            text_at(variable, *_UNIT),
+            # CUAHSI numbers its units, where the USGS spells them.
+            next((text for path in _UNIT if (text := text_at(variable, path)) and not text.isdecimal()), ""),
             text_at(variable, "dataType"),
         )
         if code.isdecimal() and text_at(variable, "variableCode/@vocabulary", "variableCode/@network").startswith(
@@ -38,7 +47,7 @@ def _read_xml(root: Element, source: SourceFile) -> Iterator[Series]:
             meaning = described(code, description, unit, text_at(variable, "options/option/@optionCode"))
         else:
             quantity = f"{text_at(variable, 'variableName')} {data_type * (data_type in ('Minimum', 'Maximum'))}"
-            meaning = {"quantity": quantity, "unit": unit, "totals": INTERVAL if data_type == "Incremental" else None}
+            meaning = {"quantity": quantity, "unit": unit, "totals": _TOTALS.get(data_type)}
         facts = {name: text_at(site, f".//{key}") for name, key in _FACTS.items()}
         missing = [float(text) for text in [text_at(variable, "noDataValue", "NoDataValue")] if text]
 
@@ -50,7 +59,7 @@ def _read_xml(root: Element, source: SourceFile) -> Iterator[Series]:
                 own = value.get("methodID") or value.get("methodCode") or method
                 sensors[f"{own} {value.get('qualityControlLevelCode', '')}"].append(value)
         for sensor, values in sensors.items():
-            stamps = [value.attrib["dateTime"] + value.get("timeOffset", "") for value in values]
+            stamps = list(map(_stamp, values))
             flags = [value.get("qualifiers", "").replace(" ", ",") for value in values]
             points = listed_points(source.name, stamps, [value.text for value in values], flags, source.options)
             points = _on_standard_time(

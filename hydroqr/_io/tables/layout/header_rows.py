@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from hydroqr._core.messages import counted, listing
 from hydroqr._io.cell_texts import plain_text
 from hydroqr._io.quantities import is_flag
-from hydroqr._io.tables.headers import names_time
+from hydroqr._io.tables.headers import names_time, read_header
 from hydroqr._io.tables.layout.preamble import read_fact
 from hydroqr._io.tables.numerals import is_number
 from hydroqr._io.time.clocks import offsets_of
@@ -44,6 +44,8 @@ def find_header(above: Sequence[Cells], first: Cells, by_spaces: bool, where: st
     nearby = range(len(rows) - 1, max(len(rows) - 1 - _MOST_HEADER_ROWS, -1), -1)
     fitted = {i: _fit(rows[i], first, by_spaces) for i in nearby}
     usable = [i for i in nearby if not is_units(rows[i]) and not is_formats(rows[i])]
+    if _are_grouped_facts(rows[-_MOST_HEADER_ROWS:]):
+        return [], rows
     timed = [i for i in usable if is_header(rows[i]) and _times_line_up(fitted[i], first)]
     chosen = next(iter(timed), None)
     if chosen is None and usable and _is_plain_header(rows[usable[0]], fitted[usable[0]], first, by_spaces, where):
@@ -69,6 +71,12 @@ def find_header(above: Sequence[Cells], first: Cells, by_spaces: bool, where: st
     return _merged(names, [row for row in below if not is_formats(row)], stacked), rows[:chosen]
 
 
+def _are_grouped_facts(rows: Sequence[Cells]) -> bool:
+    """Whether rows are of a group, a key and a value, as ``station,id,123`` is. The groups' names then recur."""
+    groups = [row[0] for row in rows if row[0].strip() and not is_comment(row) and _filled(row) <= 3]
+    return len(groups) == _MOST_HEADER_ROWS and len({*groups}) <= 3 and groups.count(groups[-1]) > 1
+
+
 def _is_plain_header(row: Cells, names: Cells | None, first: Cells, by_spaces: bool, where: str) -> bool:
     """Whether the row just above the readings is a header, although it has no word for time above the time."""
     if is_comment(row) or (by_spaces and not is_header(row) and len(names or []) != len(first)):
@@ -88,7 +96,7 @@ def _merged(names: Cells, below: Sequence[Cells], stacked: Sequence[Cells]) -> C
     """One header for each column, from the row of names and the rows of units or gauges around it."""
     # Brackets, or a slash, mark a row of units even where they are units that we do not know.
     unit_rows = [row for row in below if is_units(row) or any(map(_LIKE_A_UNIT.match, row))]
-    unit_rows += filter(is_units, stacked[-1:])
+    unit_rows += [row for row in stacked[-1:] if is_units(row) and not read_header(row[0]).kind]
     others = [row for row in (*stacked, *below) if row not in unit_rows]
     merged, counts = [], Counter(names)
     for i, name in enumerate(names):
@@ -98,7 +106,9 @@ def _merged(names: Cells, below: Sequence[Cells], stacked: Sequence[Cells]) -> C
         elif counts[name] > 1 and others:
             alike = [j for j, other in enumerate(names) if other == name]
             telling = [row for row in others if len(row) > alike[-1] and len({row[j] for j in alike}) == len(alike)]
-            name = f"{name} {telling[0][i]}" if telling else name
+            # Over the members of an ensemble, each gauge's id repeats too.
+            telling = telling or [row for row in stacked[-1:] if len(alike) > 2 and i < len(row)]
+            name = f"{name} {telling[0][i]}".strip() if telling else name
         units = [row[i] for row in unit_rows if i < len(row) and row[i].lower() not in ("", "rn", "unit", "units")]
         merged.append(f"{name} {_as_unit(units[0])}".strip() if units else name)
     return merged

@@ -19,6 +19,7 @@ from hydroqr._io.tables.numerals import is_number
 from hydroqr._io.tables.table import Column, Table, as_text
 from hydroqr._io.time.stamps import is_date
 
+_DATE_IN_PARTS = re.compile(r"(1[89]|2[01])\d\d (0?[1-9]|1[0-2]) (0?[1-9]|[12]\d|3[01]) [-+.\d]")
 _ROWS_IN_A_BATCH = 2000
 # The last rows stay unpacked, to tell whether the file was cut short.
 _LAST_ROWS = 200
@@ -135,7 +136,7 @@ def _time_index(cells: Cells, above: Sequence[Row], part: _Part | None) -> int |
             names = names[1:] if names[0].strip() == "#" else names
             if named := [i for i in numbers if i < len(names) and names_time(names[i])]:
                 return named[0]
-    return next((i for i in numbers if re.fullmatch(r"(1[89]|2[01])\d\d( \d\d?){3}", " ".join(cells[i : i + 4]))), None)
+    return next((i for i in numbers if _DATE_IN_PARTS.match(" ".join(cells[i : i + 4]))), None)
 
 
 def _opens_a_part(between: Sequence[Row]) -> bool:
