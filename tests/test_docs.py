@@ -7,6 +7,7 @@ import re
 import shlex
 import socket
 from pathlib import Path
+from unittest import mock
 
 import dask
 import matplotlib.pyplot as plt
@@ -15,6 +16,7 @@ import pytest
 import hydroqr
 from hydroqr._accessor import Accessor
 from hydroqr._cli import main
+from hydroqr._core import recipes
 from hydroqr._methods.registry import METHODS
 
 ROOT = Path(__file__).parents[1]
@@ -84,7 +86,9 @@ def test_page_runs(page, empty_folder):
     names = {"__name__": "__main__"}
     for language, code in examples(page):
         if language == "python":
-            exec(compile(code, str(page), "exec"), names)
+            # An example may define an ingredient, which must not enter later fits.
+            with mock.patch.dict(recipes._REGISTRY):
+                exec(compile(code, str(page), "exec"), names)
         else:
             assert main(shlex.split(code, comments=True)[1:]) == 0, code
 

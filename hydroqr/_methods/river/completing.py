@@ -55,6 +55,10 @@ class Completion:
         low, likely, high = (self.transform.forward(self._forecast(side)) for side in (LOW, LIKELY, HIGH))
         middles = np.array([self._middle(each) for each in (low, likely, high)])
         horizon = self._widened(likely, middles[1] - middles.min(axis=0), middles.max(axis=0) - middles[1])
+        # A model that sees a storm also allows for more, and so must one that may have missed it.
+        scores = ndtri(self.issuer.taus)[:, None] / OUTERMOST
+        with_storm = likely + self.filling.storm_share * scores.clip(0, 1) * (np.maximum(low, high) - likely)
+        horizon = np.where(scores > 0, np.maximum(horizon, with_storm), horizon)
         course, errors = self._through_gap
         apart = (abs(self.filling.errors(side)) * errors for side in (LOW, HIGH))
         before = self._widened(np.tile(course, (len(horizon), 1)), *apart)

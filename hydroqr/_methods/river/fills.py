@@ -17,12 +17,14 @@ from hydroqr._terms.kinds.simulation import SimulationTerm
 from hydroqr._terms.kinds.upstream import GaugeTerm
 from hydroqr._terms.past import Past
 from hydroqr._terms.record import Record, Source
-from hydroqr._terms.scales import Scales
+from hydroqr._terms.scales import BASE_SHARE, Scales
 from hydroqr._terms.term import Term
 from hydroqr._terms.windows import fill_holes, known_until, on_steps
 
 LOW, LIKELY, HIGH = -1, 0, 1
 """The low and the high course stand for the quantiles 0.025 and 0.975."""
+HEAVIEST = 6
+"""In standard deviations: the most rain that a rise of the river is taken to show."""
 
 
 class Filling(Ingredient, kind="filling"):
@@ -31,6 +33,8 @@ class Filling(Ingredient, kind="filling"):
     """How far the low and the high course of a flow lie from the likely one, in the usual size of its errors."""
     storm_hours: float = 4.0
     """How long rain goes on, once it has begun."""
+    storm_share: float = 0.7
+    """How far the quantile 0.975 moves, at least, towards that of the high course."""
     gap_growth: float = 1.5
     """The errors of one short forecast carry over into the next, so they add up faster than by chance."""
     gap_memory_hours: float = 72.0
@@ -66,6 +70,12 @@ class Need:
     @cached_property
     def readings(self) -> Floats:
         return bridged(self.record.response.ravel()[: self.read_until])
+
+    @cached_property
+    def rises(self) -> Floats:
+        """Of the river at each step, in multiples of their usual mean."""
+        per_step = self.scales.base_variability / BASE_SHARE * self.horizon.hours_per_step / 2
+        return np.diff(self.scales.transform.forward(self.readings), prepend=np.inf).clip(min=0) / per_step
 
 
 def timekeepers(spec: Spec) -> list[Source]:
@@ -114,20 +124,26 @@ def _rain(term: RainTerm, need: Need, side: int) -> dict[str, Floats]:
 
 
 def _amounts(need: Need, source: Source, scales: DriverScales, side: int, foreseen: Floats | None = None) -> Floats:
-    """What was forecast, or else the last rain dying away. The high course adds a storm that has yet to show."""
+    """What was forecast; or else what the river's rises show, and then the last rain dying away.
+
+    The high course adds a storm that has yet to show.
+    """
     series, step_hours = need.series(source), need.record.step_hours
     steps, storm = np.arange(len(series)), max(need.filling.storm_hours / step_hours, 1)
-    last, missing = known_until(series), np.isnan(series) & (steps < need.end(source))
-    rate = np.nan_to_num(series[max(last - round(storm), 0) : last]).sum() / round(storm)
+    missing, travel = np.isnan(series) & (steps < need.end(source)), round(scales.delay_hours / step_hours)
+    shown = np.pad(need.rises[travel:] * scales.mean, (0, len(series)), constant_values=np.nan)[: len(series)]
+    likely = series if foreseen is None else np.where(missing, foreseen, series)
+    likely = np.where(
+        np.isnan(likely) & (scales.water > 0), np.minimum(shown, scales.mean + HEAVIEST * scales.spread), likely
+    )
+    last = known_until(likely)
+    rate = np.nan_to_num(likely[max(last - round(storm), 0) : last]).sum() / round(storm)
     since = np.where(steps < last, np.inf, steps + 1 - last)
-    # Long ago, the usual rain keeps the soil from drying out.
-    likely = np.where(steps < need.read_until - 4 * need.record.points, scales.mean, rate * np.exp(-since / storm))
-    likely = likely if foreseen is None else np.where(np.isnan(foreseen), likely, foreseen)
+    likely = np.where(np.isnan(likely), rate * np.exp(-since / storm), likely)
 
-    unseen = missing & (steps >= need.read_until - scales.delay_hours / step_hours - storm)
-    count = max(int(unseen.sum()), 1)
-    heavy = scales.mean + 2 * scales.spread * np.sqrt(min(storm / count, 1))
-    other = {LOW: 0.0, LIKELY: likely, HIGH: np.maximum(2 * likely, heavy + rate * np.exp(-since / storm / 3))}[side]
+    unseen = missing & (steps >= need.read_until - travel - storm)
+    heavy = scales.mean + 2 * scales.spread * np.sqrt(min(storm / max(int(unseen.sum()), 1), 1))
+    other = {LOW: 0.0, LIKELY: likely, HIGH: 2 * likely + heavy + rate * np.exp(-since / storm / 3)}[side]
     return np.where(missing, np.where(unseen, other, likely), series)
 
 
