@@ -15,10 +15,11 @@ from hydroqr._core.remarks import Flag, Remark
 from hydroqr._core.types import Floats
 from hydroqr._methods.base import Completed
 from hydroqr._methods.river.archives import archive_reach
-from hydroqr._methods.river.fills import HIGH, LIKELY, LOW, Filling, Need, fills
+from hydroqr._methods.river.fills import HIGH, LIKELY, LOW, Filling, Need, course_shown, fills
 from hydroqr._methods.river.issuing import LONGEST_DOUBT, Issuer
 from hydroqr._methods.river.origins import reach
 from hydroqr._terms.kinds.drivers import DriverTerm
+from hydroqr._terms.kinds.upstream import GaugeTerm
 from hydroqr._terms.past import Past, has_history
 from hydroqr._terms.record import Record, Source
 from hydroqr._terms.term import Term
@@ -134,7 +135,16 @@ class Completion:
             kept = np.exp(-2 * leads * step_hours / self.filling.gap_memory_hours)
             variances = np.append(variances, variances[-1] * kept + draft.size[:, 0] ** 2)
             course = np.append(course, past.last + self._middle(changes[-1][..., 0].T))
-        return course, np.sqrt(variances[1:]) * (self.filling.gap_growth if gap > stage else 1)
+        errors = np.sqrt(variances[1:]) * (self.filling.gap_growth if gap > stage else 1)
+        gauges = [
+            term for term in self.terms if isinstance(term, GaugeTerm) and term.scales(self.issuer.fitted).water > 0
+        ]
+        if not gauges:
+            return course, errors
+        # A gauge that rises with this one, and not before it, tells a forecast little and the present much.
+        shown = np.mean([course_shown(term, self._need, record) for term in gauges], axis=0)
+        apart = (self.transform.forward(np.array(self.last_reading)) + shown - course) / 2
+        return course + apart, np.hypot(errors, apart / 2)
 
     def _middle(self, quantiles: Floats) -> Floats:
         """The median of (quantile, step) values, or the quantile nearest to it."""

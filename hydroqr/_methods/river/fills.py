@@ -138,12 +138,12 @@ def _amounts(need: Need, source: Source, scales: DriverScales, side: int, forese
     )
     last = known_until(likely)
     rate = np.nan_to_num(likely[max(last - round(storm), 0) : last]).sum() / round(storm)
-    since = np.where(steps < last, np.inf, steps + 1 - last)
-    likely = np.where(np.isnan(likely), rate * np.exp(-since / storm), likely)
+    since = np.where(steps < last, np.inf, steps + 0.5 - last) * step_hours / need.filling.storm_hours
+    likely = np.where(np.isnan(likely), rate * np.exp(-since), likely)
 
     unseen = missing & (steps >= need.read_until - travel - storm)
     heavy = scales.mean + 2 * scales.spread * np.sqrt(min(storm / max(int(unseen.sum()), 1), 1))
-    other = {LOW: 0.0, LIKELY: likely, HIGH: 2 * likely + heavy + rate * np.exp(-since / storm / 3)}[side]
+    other = {LOW: 0.0, LIKELY: likely, HIGH: 2 * likely + heavy + rate * np.exp(-since / 3)}[side]
     return np.where(missing, np.where(unseen, other, likely), series)
 
 
@@ -165,6 +165,14 @@ def _gauge(term: GaugeTerm, need: Need, side: int) -> dict[str, Floats]:
         errors, steps = need.filling.errors(side), need.origin - last
         series[last : need.origin] = term.own_forecast.median(learned, above, np.array([last]), steps, errors)[0]
     return {term.name: np.nan_to_num(bridged(series), nan=term.scales(need.fitted).mean)}
+
+
+def course_shown(term: GaugeTerm, need: Need, record: Record) -> Floats:
+    """The river's change since its last reading, on the working scale, had it moved in step with the other gauge."""
+    there, travel = scales_in(need.fitted[term.key]), round(term.scales(need.fitted).delay_hours / record.step_hours)
+    steps = np.arange(need.read_until - 1, need.origin) - travel
+    scaled = there.transform.forward(record.terms[term.name].take(steps, mode="clip"))
+    return (scaled[1:] - scaled[0]) * need.scales.spread / there.spread
 
 
 @fills.register
