@@ -1,0 +1,1 @@
+"""The regional network: what a thousand rivers teach about the next days of any one."""
