@@ -129,6 +129,10 @@ class Method(ABC):
         """Whether `filled_in` is what carries a gauge through a gap this long."""
         return False
 
+    def does_without_readings(self, steps: float) -> bool:
+        """Whether, after a gap this long, it forecasts from its other inputs alone."""
+        return False
+
     def beyond_the_record(self, fitted: Fitted, record: Record, origin: int, median: Floats) -> list[Remark]:
         """What is unlike anything that was trained on, among the latest readings and the forecast's ``median``."""
         return []

@@ -64,6 +64,10 @@ class Block(Ingredient):
         """Whether its weights must not be negative, so that more water never means less flow."""
         return False
 
+    def prior(self, tau: float) -> Floats | None:
+        """For each feature, the weight that the penalty draws it to at this quantile, if that is not zero."""
+        return None
+
 
 class NamedBlock(Block):
     """Features that each have a name. A model computes those that it saved, whatever has been added since."""

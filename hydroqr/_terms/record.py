@@ -72,6 +72,8 @@ class Record:
     """For each upstream term, the name of the gauge that it reads."""
     units: Mapping[str, str | None] = field(default_factory=dict)
     """Of `RESPONSE` and of each term. They differ from the model's where a rating has turned stage into flow."""
+    area_km2: float = np.nan
+    """Of the catchment."""
     ratings: Mapping[str, Rating] = field(default_factory=dict)
     """The tables that were given to a fit, by the same names."""
     cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)

@@ -100,7 +100,8 @@ def issue_forecast(
         "issued": Output((), "datetime64[ns]"),
     }
     arrays = run_cases(network, plan, outputs, "forecast", solves=False)
-    if not lazy and (stale := np.count_nonzero(np.asarray(arrays[FLAGS]) & (Flag.STALE | Flag.OVERDUE) == Flag.STALE)):
+    lateness = Flag.STALE | Flag.OVERDUE | Flag.UNGAUGED
+    if not lazy and (stale := np.count_nonzero(np.asarray(arrays[FLAGS]) & lateness == Flag.STALE)):
         gauges = f"{stale} of {network.n_cases} gauges {'is' if stale == 1 else 'are'} stale"
         warn(f"{gauges}. Each forecast starts at its gauge's own last reading: see 'status'.")
 
@@ -195,7 +196,10 @@ class _Forecast:
             return Start(self.fixed_origin, self.fixed_origin)
         first = self.methods[0]
         timekeepers = [record.terms[source.name] for source in first.timekeepers if source.name in record.terms]
-        if (start := latest_start(first, record.response, timekeepers)) is None:
+        start = latest_start(first, record.response, timekeepers)
+        if not timekeepers and first.does_without_readings(self.newest_origin - start.origin if start else np.inf):
+            return Start(self.newest_origin, self.newest_origin)
+        if start is None:
             name = self.reader.spec.response.variable
             raise FitError(f"{name!r} has no readings. Check the period that you selected")
         # A recorded flow may go on where the stage has stopped.
@@ -220,9 +224,11 @@ class _Forecast:
     def _lateness(self, record: Record, origin: int, *, whole: bool) -> list[Remark]:
         """``whole`` is whether the result has room for all of this gauge's horizon."""
         first, read_until = self.methods[0], origin - int(steps_since_reading(record.response, np.array([origin]))[0])
+        # A site with no readings is as late as its weather.
+        read_until = read_until or origin
         if self.deadline and (overdue := self.deadline.missed_by(read_until)):
             return [overdue]
-        if first.carries(origin - read_until):
+        if first.carries(origin - read_until) or first.does_without_readings(origin - read_until):
             return [
                 Remark.of(Flag.STALE, f"the last reading is at {self._moment(read_until)}; since then it is estimated")
             ]

@@ -1,5 +1,6 @@
 """Find the moment from which each gauge is forecast, and so the days that the result needs."""
 
+import math
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -23,10 +24,13 @@ class Start(NamedTuple):
 
 def latest_start(method: Method, response: Floats, timekeepers: Iterable[Floats]) -> Start | None:
     """All are (day, point) values."""
-    if not (known := known_until(response)):
-        return None
+    known = known_until(response)
     read_until = _usable_origin(method, known)
     newest = max((known_until(each) * len(method.grid) // each.shape[1] for each in timekeepers), default=0)
+    if newest and method.does_without_readings(newest - read_until if known else math.inf):
+        return Start(newest, newest)
+    if not known:
+        return None
     return Start(read_until, newest if method.carries(newest - read_until) else read_until)
 
 
@@ -66,6 +70,9 @@ def expected_starts(method: Method, network: Network, clock: Clock | None, ds: x
         keys = [network.reader.keys[source.name] for source in method.timekeepers]
         cases = each_case(response, *(network.arrays[key] for key in keys if key in network.arrays))
         starts = (latest_start(method, rows.spread(own), map(rows.spread, others)) for own, *others in cases)
+        if method.does_without_readings(math.inf) and not method.timekeepers:
+            # Rain that is its own forecast ends with the horizon.
+            end = max(end - method.n_days * len(method.grid), 0)
         return [start for start in starts if start] or [Start(end, end)]
     with suppress(KeyError, ValueError):
         stated = clock.origin_after(ds.attrs["time_coverage_end"]) if clock else end

@@ -17,7 +17,7 @@ from hydroqr._engine.inputs.archives import ARCHIVE_CORE, IssueTimes, checked_ar
 from hydroqr._engine.inputs.calendar import Calendar, Rows
 from hydroqr._engine.inputs.ratings import tables_by_gauge
 from hydroqr._engine.inputs.resolve import Links
-from hydroqr._engine.inputs.units import to_model_units
+from hydroqr._engine.inputs.units import in_km2, to_model_units
 from hydroqr._engine.inputs.variables import (
     FORECAST_NAMES,
     gauge_dim,
@@ -32,8 +32,11 @@ from hydroqr._io.quantities import is_stage
 from hydroqr._methods.river.inputs.rated import Rated
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.archive import Archive, ArchiveReading
+from hydroqr._terms.kinds.rain import RainTerm
 from hydroqr._terms.record import RESPONSE, Record, Source
 from hydroqr._units.conversion import strip_quantity
+
+AREA = "area"
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,7 @@ class Reader:
             is_stage=stage,
             ratings={name: table for name, table in tables.items() if table},
             units={RESPONSE: self.spec.response.units} | {term.name: term.units for term in present},
+            area_km2=float(case.get(AREA, np.nan)),
         )
 
     def _archive(self, case: Mapping[str, Any], source: Source) -> Archive:
@@ -190,6 +194,8 @@ def gather(
     }
     calendar = Calendar.of(ds, spec.day_dim, ordered=ordered)
     flat = {key: _flatten(array.variable, sizes) for key, array in arrays.items()}
+    if AREA in coords and spec.terms_of(RainTerm):
+        flat[AREA] = _flatten(in_km2(coords[AREA]), sizes)
     clock = ds.attrs.get("clock")
     issues = {
         source.name: IssueTimes.of(array, source, response, calendar, clock) for source, array in archives.items()

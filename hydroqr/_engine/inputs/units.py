@@ -40,6 +40,15 @@ def to_model_units(array: xr.DataArray, source: Source, hours: Floats) -> tuple[
         ) from None
 
 
+def in_km2(area: xr.Variable) -> xr.Variable:
+    """NaN where it is not above zero, or has no units of an area. Only a site with no readings needs it."""
+    try:
+        values = np.asarray(area.values, dtype=float) * conversion(str(area.attrs.get("units")), "km2")[0]
+    except (TypeError, ValueError):
+        return xr.Variable((), np.nan)
+    return xr.Variable(area.dims, np.where((values > 0) & np.isfinite(values), values, np.nan))
+
+
 def mm_per_hour(units: str, hours: Floats | float) -> Floats | float:
     """The mm an hour in one unit of a depth or of a rate."""
     try:

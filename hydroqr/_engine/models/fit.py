@@ -39,7 +39,7 @@ def fit(ds: xr.Dataset, spec: Spec, links: Links) -> xr.Dataset:
     used = (
         arrays["days_used"] if isinstance(arrays["days_used"], np.ndarray) else np.array(network.calendar.rows.n_days)
     )
-    for doubt in doubts(spec, int(used[used > 0].min())):
+    for doubt in doubts(spec, int(used[used > 0].min())) if used.any() else ():
         warn(f"{doubt[0].upper()}{doubt[1:]}.")
     if isinstance(arrays[FLAGS], np.ndarray):
         _warn_of_inputs(spec, network.names, arrays)

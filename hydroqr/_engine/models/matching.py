@@ -71,7 +71,7 @@ def fits_of(case: Case) -> list[Fitted]:
         )
     if not case[SAME_CLOCK]:
         raise FitError("its model was fitted on another clock than the data's. Open its data on that clock, apart")
-    if not np.all(arrays["days_used"]):
+    if not np.all(arrays["days_used"]) and not np.all(arrays[FLAGS].astype(int) & Flag.UNGAUGED):
         raise FitError(f"it was not fitted: {arrays['status'].flat[0]}")
     return [{name: values[lead] for name, values in arrays.items()} for lead in range(len(arrays["status"]))]
 

@@ -14,7 +14,9 @@ from hydroqr._methods.river.completing import Completion
 from hydroqr._methods.river.corrections import Correction, Draft
 from hydroqr._methods.river.issuing import Issuer
 from hydroqr._methods.river.layout import Layout
+from hydroqr._terms.features.regional import OTHER_RIVERS
 from hydroqr._terms.kinds.rain import RainTerm
+from hydroqr._terms.kinds.regional import RegionalWeights
 from hydroqr._terms.past import Past
 from hydroqr._terms.term import Term
 from hydroqr._terms.windows import steps_since_reading
@@ -26,7 +28,17 @@ MISSING, REST = "missing inputs", "steering and sorting"
 def part_names(layout: Layout) -> list[str]:
     ahead = [_ahead(term) for term in layout.terms if isinstance(term, RainTerm) and term.forecast]
     corrections = [_of_correction(each, layout) for each in layout.recipe.every(Correction)]
-    names = [LAST_READING, RECESSION, *_of_surfaces(layout), *ahead, *filter(None, corrections), MISSING, REST]
+    regional = [OTHER_RIVERS] if layout.recipe.get(RegionalWeights) else []
+    names = [
+        LAST_READING,
+        RECESSION,
+        *_of_surfaces(layout),
+        *regional,
+        *ahead,
+        *filter(None, corrections),
+        MISSING,
+        REST,
+    ]
     return list(dict.fromkeys(names))
 
 

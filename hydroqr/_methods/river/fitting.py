@@ -106,6 +106,9 @@ class Fitting:
         coefficients = self.record.network[name][np.abs(np.subtract(self.spec.options.quantiles, tau)).argmin()]
         return np.nan_to_num(coefficients[self.own] if name == "coefficients" else coefficients)
 
+    def _prior(self, tau: float) -> Floats | None:
+        return self._borrowed("coefficients", tau) if self.record.network else self.training.prior(tau)
+
     def _penalty(self, tau: float, settings: Settings) -> Floats:
         return self.training.penalty(tau, settings, automatic=self.spec.options.penalty == "auto")
 
@@ -126,7 +129,7 @@ class Fitting:
         if term and term not in self.training.layout.groups.values():
             return self.usual
         settings = candidate.applied(self.settings) if candidate else self.settings
-        starts, prior = self.usual and self.usual.by_fold, self._borrowed("coefficients", JUDGED_TAU)
+        starts, prior = self.usual and self.usual.by_fold, self._prior(JUDGED_TAU)
         penalty = self._penalty(JUDGED_TAU, settings)
         return self._training_for(settings).trial(self.folds, JUDGED_TAU, penalty, starts, prior)
 
@@ -158,7 +161,7 @@ class Fitting:
     def fit_quantile(self, tau: float) -> Quantile:
         options, training = self.spec.options, self.training.at(tau)
         regression = training.regression
-        penalty, prior = self._penalty(tau, self.settings), self._borrowed("coefficients", tau)
+        penalty, prior = self._penalty(tau, self.settings), self._prior(tau)
         if self.previous:
             start = self.previous["coefficients"][np.abs(np.subtract(options.quantiles, tau)).argmin(), self.own]
         else:
@@ -166,7 +169,7 @@ class Fitting:
         rough = regression.approach(tau, penalty, None if start is None else start[training.kept], prior)
         gamma = None if options.gamma == "auto" else options.gamma / training.typical_change()
         fit = regression.solve(tau, penalty, rough, prior, gamma, options.smoothing)
-        if not regression.values.any() and prior is None:
+        if not regression.values.any() and not self.record.network:
             # A record that never moved teaches nothing. These bands stay closed until the river does move.
             fit.theta[:], fit.theta[0] = 0, logit(tau)
         by_fold, shifts, added = np.array([fit.theta] * N_FOLDS), None, None
@@ -185,7 +188,7 @@ class Fitting:
                     CALIBRATION_RIDGES,
                     tau,
                     borrowed,
-                    training.borrowed,
+                    max(training.borrowed, training.leaning),
                 )
                 held_out += (over_leads(shifts[None], regression.design.basis) @ training.regimes)[:, 0]
             added = self.archives and self.archives.fit(

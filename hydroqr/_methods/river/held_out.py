@@ -107,7 +107,7 @@ def draw(
         tails=tails,
         dependence=dependence,
         floor=floor,
-        record=record,
+        record=None if np.isnan(highest) else record,
         members=members,
         seed=seed,
     )

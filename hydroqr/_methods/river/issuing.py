@@ -89,6 +89,10 @@ class Issuer:
             return trusted(self.record, codes)
         return next((record for record, rows in self._readings(origins) if len(rows)), self.record)
 
+    def screened(self, origins: Ints) -> Record:
+        """Without the readings that these origins look back on and doubt."""
+        return trusted(self.record, self._doubts(origins))
+
     def _doubts(self, origins: Ints) -> Ints:
         """Why each reading that these origins look back on is doubted; 0 for the rest."""
         record, codes = self.record, np.zeros(self.record.response.size, dtype=np.int64)

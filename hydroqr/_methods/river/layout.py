@@ -194,6 +194,15 @@ class Layout:
     def ridges(self, shrinkage: Mapping[str, float]) -> Floats:
         return self.per_feature([surface.ridge for surface in self.surfaces]) * self.shrinkages(shrinkage)
 
+    def prior(self, tau: float) -> Floats | None:
+        """(feature, spline), if any block has one. Each such block is a whole forecast, so they share the weight."""
+        priors = [part.block.prior(tau) for part in self.parts]
+        if not (count := sum(prior is not None for prior in priors)):
+            return None
+        widths = [part.surface.width for part in self.parts]
+        weights = [np.zeros(width) if prior is None else prior for prior, width in zip(priors, widths, strict=True)]
+        return np.outer(np.concatenate([[0], *weights]) / count, np.ones(self.horizon.size))
+
     def positive(self, learned: Learned) -> Bools:
         bound = [block.positive(term, learned) for term, block, _ in self.parts]
         return self.per_feature([False, *bound]).astype(bool)

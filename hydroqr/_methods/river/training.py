@@ -38,6 +38,8 @@ POOLED_RIDGES = (2.0, 60.0)
 """A network's coefficients are a better guess than zero. These multiples hold an old gauge and a new one to them."""
 POOLED_INTERCEPT_RIDGE = 2000.0
 """A multiple that makes the intercept's ridge like the others."""
+LEANING_DAYS, LEANING_RIDGE = 400.0, 400.0
+"""The record that leans halfway on the regional guide, and the multiple of the ridges for one that leans wholly."""
 
 
 @dataclass(frozen=True)
@@ -144,7 +146,8 @@ class Training:
 
     def _growth_of_errors(self, record: Record) -> Floats:
         regression = self.regression
-        median = regression.approach(0.5, self.penalty(0.5, Settings(self.scales.transform.power, {})))
+        penalty = self.penalty(0.5, Settings(self.scales.transform.power, {}))
+        median = regression.approach(0.5, penalty, None, self.prior(0.5))
         seen = regression.weights.sum(axis=1) > 0
         errors = (np.abs(regression.values - regression.fitted(median)) * regression.weights)[seen].sum(axis=1)
         if not errors.any():
@@ -179,16 +182,27 @@ class Training:
         """(..., feature, spline), with zeros for the features that were dropped."""
         return np.eye(len(self.kept))[:, self.kept] @ coefficients
 
+    def prior(self, tau: float) -> Floats | None:
+        """What the penalty draws the coefficients to, where no network lends any."""
+        return None if (prior := self.layout.prior(tau)) is None else prior[self.kept]
+
+    @property
+    def leaning(self) -> float:
+        """From 0 to 1: how far a short record leans on a guide that is a forecast in itself."""
+        days = self.counts[0].sum()
+        return 0.0 if self.layout.prior(0.5) is None else float(1 / (1 + (days / LEANING_DAYS) ** 2))
+
     @property
     def firmness(self) -> float:
         """The multiple of every ridge."""
-        return float(np.interp(self.borrowed, (0, 1), POOLED_RIDGES)) if self.borrowed else 1.0
+        pooled = float(np.interp(self.borrowed, (0, 1), POOLED_RIDGES)) if self.borrowed else 1.0
+        return max(pooled, LEANING_RIDGE * self.leaning)
 
     def penalty(self, tau: float, settings: Settings, *, automatic: bool = True) -> Floats:
         """A roughness that the user gave holds as it is for every quantile."""
         ease, ridges = centrality(tau) ** 0.6, self.layout.ridges(settings.shrinkage)[self.kept]
         ridges *= self.firmness
-        ridges[0] *= POOLED_INTERCEPT_RIDGE if self.borrowed else 1
+        ridges[0] *= POOLED_INTERCEPT_RIDGE if self.borrowed else max(POOLED_INTERCEPT_RIDGE * self.leaning, 1)
         roughness = np.where(np.arange(len(ridges)) == 0, *settings.lambdas) * (ease if automatic else 1)
         return self.layout.horizon.penalty(ease * ridges, roughness)
 

@@ -17,6 +17,7 @@ from hydroqr._terms.kinds.arguments import call_text, delay_hours, observed, par
 from hydroqr._terms.kinds.catchment import MONTHS, SOILS, Catchment, Climate, Forcing, Hydrographs
 from hydroqr._terms.kinds.drivers import SPEEDS, DriverTerm, DriverView, Routing
 from hydroqr._terms.kinds.forecasts import fading, mean_ahead, members_ahead
+from hydroqr._terms.kinds.regional import TRAITS, RegionalSite, RegionalWeights
 from hydroqr._terms.past import Past
 from hydroqr._terms.record import Record, Source
 from hydroqr._terms.scales import Scales, period_days
@@ -120,7 +121,7 @@ class RainTerm(DriverTerm, kind="rain"):
     temperature_forecast: Source | None = None
 
     needs_history = True
-    constants = (Routing, Catchment, ArchiveReading, RainOutlook)
+    constants = (Routing, Catchment, ArchiveReading, RainOutlook, RegionalWeights)
 
     def text(self) -> str:
         names = tuple(dict.fromkeys(each.variable for each in (self.temperature, self.temperature_forecast) if each))
@@ -173,6 +174,19 @@ class RainTerm(DriverTerm, kind="rain"):
     def _parameter_dim(self) -> str:
         return "snow_runoff_parameter" if self.temperature else "runoff_parameter"
 
+    @property
+    def is_regional(self) -> bool:
+        """Whether the model has the regional network, which older ones lack."""
+        return self.recipe.get(RegionalWeights) is not None
+
+    @property
+    def traits_key(self) -> str:
+        return f"traits_{self.name}"
+
+    def regional_site(self, record: Record) -> RegionalSite:
+        weather = self.source, self.forecast, self.temperature, self.temperature_forecast
+        return RegionalSite(self.recipe[RegionalWeights], record, *weather)
+
     def axes(self) -> dict[str, Axis]:
         parameters = self.ranges.parameters
         meanings = tuple(f"{parameter.meaning} ({parameter.units})" for parameter in parameters.values())
@@ -182,11 +196,13 @@ class RainTerm(DriverTerm, kind="rain"):
             "soil": Axis(SOILS, "soil of the runoff model"),
             "start_month": Axis(np.arange(1, MONTHS + 1), "month in which a run starts", "1"),
             "store": Axis(STATES, "store of the runoff model"),
+            **({"trait": TRAITS} if self.is_regional else {}),
         }
 
     def fields(self) -> dict[str, Field]:
-        name = self.name
+        name, traits = self.name, Field(("trait",), "what the regional network knows of the river", whole=True)
         return super().fields() | {
+            **({self.traits_key: traits} if self.is_regional else {}),
             f"runoff_{name}": Field((self._parameter_dim,), f"the runoff model of {name}", whole=True),
             f"climate_{name}": Field(("climate",), "means of the weather trained on", whole=True),
             f"start_{name}": Field(("soil", "start_month", "store"), "usual state of the runoff model", whole=True),
@@ -195,10 +211,13 @@ class RainTerm(DriverTerm, kind="rain"):
 
     def learn(self, record: Record, scales: Scales, sample: Sample, previous: Learned | None) -> dict[str, Any]:
         learned, name = super().learn(record, scales, sample, previous), self.name
-        if np.nanmin(record.terms[name]) < -self.scales(learned).spread:
-            raise FitError(f"{self.source.variable!r} is negative at times, which rain is not. Mark those as missing")
+        self.refuse_negative_rain(record, self.scales(learned).spread)
         if self.temperature and np.isnan(record.terms[self.temperature.name]).all():
             raise FitError(f"{self.temperature.variable!r} has no values. Leave temperature out of Rain")
+        if self.is_regional:
+            learned[self.traits_key] = (
+                previous[self.traits_key] if previous else self.regional_site(record).traits(scales)
+            )
         forcing = self._forcing(record, previous)
         usual, pull_days = self.ranges.usual, LOOSE_PULL_DAYS
         if record.network:
@@ -216,6 +235,10 @@ class RainTerm(DriverTerm, kind="rain"):
             f"start_{name}": states,
             f"warm_up_days_{name}": forcing.warm_up_days(model, states[0]),
         }
+
+    def refuse_negative_rain(self, record: Record, tolerance: float) -> None:
+        if np.nanmin(record.terms[self.name]) < -tolerance:
+            raise FitError(f"{self.source.variable!r} is negative at times, which rain is not. Mark those as missing")
 
     def shared(self, learned: Learned) -> dict[str, Floats]:
         return {f"runoff_{self.name}": self.ranges.places(learned[f"runoff_{self.name}"])}

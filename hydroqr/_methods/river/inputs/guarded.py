@@ -6,16 +6,16 @@ from hydroqr._core.remarks import Remark
 from hydroqr._methods.base import Axis, Field, Fitted
 from hydroqr._methods.prepared import Prepared
 from hydroqr._methods.river.fitting import Fitting
-from hydroqr._methods.river.forecaster import Forecaster
 from hydroqr._methods.river.inputs.rated import Rated
 from hydroqr._methods.river.inputs.screen import InputScreen
+from hydroqr._methods.river.ungauged import RegionalForecaster
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.record import Record, Source
 
 INPUT_REMARKS = "remarks on the inputs"
 
 
-class GuardedForecaster(Forecaster):
+class GuardedForecaster(RegionalForecaster):
     """It is fitted to the record as it was read, and forecasts from that of `prepared`."""
 
     def __init__(self, spec: Spec, lead_day: int = 1) -> None:
