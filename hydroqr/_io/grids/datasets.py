@@ -15,9 +15,11 @@ from hydroqr._io.grids.weights import Catchments
 from hydroqr._io.options import ReadOptions
 from hydroqr._io.quantities import RAIN, kind_of
 from hydroqr._io.time.seconds import Times
+from hydroqr._units.spelling import field_unit
 
 # These tell of the cells as they were stored, and would be false of their means.
 _STALE_ATTRS = {"valid_range", "valid_min", "valid_max", "ancillary_variables", "grid_mapping", "coordinates"}
+_MRMS_CENTRE = "161"
 
 
 def gridded_names(ds: xr.Dataset, options: ReadOptions) -> list[Hashable]:
@@ -55,7 +57,11 @@ def average_dataset(ds: xr.Dataset, catchments: Catchments, source: str, options
 def _is_rain(ds: xr.Dataset, name: Hashable, options: ReadOptions) -> bool:
     record = blank_record(ds, name, Times(np.zeros(0, np.int64)), "", "")
     renamed = [kind_of(new, record.attrs.get("units")) for new, old in options.variables.items() if old == name]
-    return next(filter(None, renamed), record.kind) == RAIN
+    if (kind := next(filter(None, renamed), record.kind)) is not None:
+        return kind == RAIN
+    # Radar products go by codes such as RW, and cfgrib knows no name for those of MRMS.
+    unit = field_unit(str(record.attrs.get("units")))
+    return unit in ("mm", "mm h-1") or (name == "unknown" and str(ds.attrs.get("GRIB_centre")) == _MRMS_CENTRE)
 
 
 def _tells_time(ds: xr.Dataset, name: Hashable) -> bool:

@@ -116,6 +116,12 @@ def test_cells_with_no_reading_are_left_out_and_too_many_make_a_gap(radar, code)
     check(hydroqr.catchment_means(radar.fillna(code), CATCHMENTS), wanted)
 
 
+@pytest.mark.filterwarnings("ignore:.*averaged like a stage")
+def test_radar_is_told_by_its_unit(radar):
+    radar.rain[:, 3, 2] = np.nan
+    check(hydroqr.catchment_means(radar.fillna(-1).rename(rain="RW"), CATCHMENTS), expected(radar), "RW")
+
+
 def test_frost_is_no_code(radar):
     cold = (-radar.rain).assign_attrs(units="degC").to_dataset(name="temperature")
     check(hydroqr.catchment_means(cold, CATCHMENTS), -expected(radar), "temperature")
