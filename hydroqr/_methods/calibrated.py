@@ -15,7 +15,7 @@ from hydroqr._terms.record import Record
 FOLDS = 4
 
 
-class _State(NamedTuple):
+class _CalibratedState(NamedTuple):
     inner: Any
     record: Record
     previous: Fitted | None
@@ -41,8 +41,8 @@ class Calibrated(Method):
     def fields(self) -> dict[str, Field]:
         return self.inner.fields() | self._own_fields()
 
-    def prepare(self, record: Record, previous: Fitted | None) -> _State:
-        return _State(self.inner.prepare(record, previous), record, previous)
+    def prepare(self, record: Record, previous: Fitted | None) -> _CalibratedState:
+        return _CalibratedState(self.inner.prepare(record, previous), record, previous)
 
     def stages(self) -> Sequence[Stage]:
         inner = [Stage(s.jobs, partial(_run_inner, s.run), partial(_merge_inner, s.merge)) for s in self.inner.stages()]
@@ -54,7 +54,7 @@ class Calibrated(Method):
     def _own_fields(self) -> dict[str, Field]:
         return calibration_fields(self.spec.response.units, self.spec.response.units)
 
-    def _hold_out(self, state: _State, fold: int) -> tuple[Ints, Floats] | None:
+    def _hold_out(self, state: _CalibratedState, fold: int) -> tuple[Ints, Floats] | None:
         if state.previous is not None:
             return None
         record = state.record
@@ -65,7 +65,7 @@ class Calibrated(Method):
         fitted = self.inner.fit(record.counted(counts), state.inner)
         return days, self.inner.predict(fitted, record, record.day_origins(self.lead_day)[days])
 
-    def _calibrate(self, state: _State, folds: list[Any]) -> Fitted:
+    def _calibrate(self, state: _CalibratedState, folds: list[Any]) -> Fitted:
         if state.previous is not None:
             return state.inner | {name: state.previous[name] for name in self._own_fields()}
         observed = state.record.response[np.concatenate([days for days, _ in folds])]
@@ -74,9 +74,11 @@ class Calibrated(Method):
         return state.inner | rule | end_of_training(state.record)
 
 
-def _run_inner(run: Callable[[Any, Any], Any], state: _State, job: Any) -> Any:
+def _run_inner(run: Callable[[Any, Any], Any], state: _CalibratedState, job: Any) -> Any:
     return run(state.inner, job)
 
 
-def _merge_inner(merge: Callable[[Any, list[Any]], Any], state: _State, results: list[Any]) -> _State:
+def _merge_inner(
+    merge: Callable[[Any, list[Any]], Any], state: _CalibratedState, results: list[Any]
+) -> _CalibratedState:
     return state._replace(inner=merge(state.inner, results))

@@ -8,7 +8,7 @@ import xarray as xr
 from hydroqr._core import scores
 from hydroqr._core.types import Floats
 from hydroqr._paper.simulate import simulate
-from hydroqr._paper.study import MARY_TEST_DAYS, VARIANTS, Trial
+from hydroqr._paper.study import MARY_TEST_DAYS, VARIANTS, Experiment
 from hydroqr._terms.declared import Lag
 
 BAND = (0.025, 0.975)
@@ -18,7 +18,7 @@ Measures = dict[str, list[float]]
 """Each score's values: one for a simulation, and one for each day of the Mary River."""
 
 
-def measure(trial: Trial, mary: xr.Dataset | None) -> Measures:
+def measure(trial: Experiment, mary: xr.Dataset | None) -> Measures:
     options = VARIANTS[trial.variant] | {"quantiles": BAND if trial.band else [trial.cell.level]}
     if trial.cell.gamma:
         options["gamma"] = trial.cell.gamma
@@ -26,7 +26,7 @@ def measure(trial: Trial, mary: xr.Dataset | None) -> Measures:
     return {name: np.atleast_1d(value).astype(float).tolist() for name, value in values.items()}
 
 
-def _simulation(trial: Trial, options: dict[str, Any]) -> dict[str, Any]:
+def _simulation(trial: Experiment, options: dict[str, Any]) -> dict[str, Any]:
     cell = trial.cell
     # Every method and every γ meets the same curves, so that their differences are not the draw's.
     seed = [len(cell.dgp), cell.n_days, round(100 * cell.contamination), trial.replication]
@@ -46,7 +46,7 @@ def _simulation(trial: Trial, options: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _backtest(trial: Trial, options: dict[str, Any], mary: xr.Dataset) -> dict[str, Any]:
+def _backtest(trial: Experiment, options: dict[str, Any], mary: xr.Dataset) -> dict[str, Any]:
     test = mary.isel(day=slice(-MARY_TEST_DAYS, None))
     options = {"x": Lag("flow"), "start": test["day"].values[0], "refit_every": trial.refit_every} | options
     hindcast = mary.pflqr.backtest("flow", **options)

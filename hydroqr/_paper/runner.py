@@ -16,7 +16,7 @@ from hydroqr._engine.execution.schedulers import Scheduler
 from hydroqr._engine.execution.tasks import Job, Piece, new_name
 from hydroqr._engine.execution.threads import one_blas_thread
 from hydroqr._paper.measure import Measures, measure
-from hydroqr._paper.study import MARY_DAYS, VARIANTS, Trial
+from hydroqr._paper.study import MARY_DAYS, VARIANTS, Experiment
 
 # Raised when a trial's result changes within one version, so that a resumed run does not mix the two.
 _REVISION = 2
@@ -35,7 +35,7 @@ def mary_curves(ds: xr.Dataset) -> xr.Dataset:
     return curves[0].transpose("day", "hour").reset_coords(drop=True).load().to_dataset(name="flow")
 
 
-def run_trials(trials: Sequence[Trial], folder: Path, mary: xr.Dataset | None) -> dict[Trial, Measures]:
+def run_trials(trials: Sequence[Experiment], folder: Path, mary: xr.Dataset | None) -> dict[Experiment, Measures]:
     folder.mkdir(parents=True, exist_ok=True)
     common = f"{version('hydroqr')} {_REVISION}"
     record = "" if mary is None else hashlib.sha256(mary["flow"].values.tobytes()).hexdigest()
@@ -60,13 +60,13 @@ def run_trials(trials: Sequence[Trial], folder: Path, mary: xr.Dataset | None) -
     return {trial: result for trial, result in zip(trials, results, strict=True) if result is not None}
 
 
-def _measure_here(trial: Trial, mary: xr.Dataset | None) -> Measures:
+def _measure_here(trial: Experiment, mary: xr.Dataset | None) -> Measures:
     # The trials already fill the workers, and one that waited for tasks of its own could block them all.
     with _one_trial, one_blas_thread(), dask.config.set({"scheduler": "synchronous", "hydroqr.progress": False}):
         return measure(trial, mary)
 
 
-def _file_name(trial: Trial, inputs: str) -> str:
+def _file_name(trial: Experiment, inputs: str) -> str:
     digest = hashlib.sha256(json.dumps([trial, VARIANTS[trial.variant], inputs]).encode()).hexdigest()
     return f"{trial.cell.table}_{trial.variant}_{digest[:16]}.json"
 

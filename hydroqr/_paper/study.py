@@ -43,7 +43,7 @@ class Cell(NamedTuple):
     level: float = 0.5
 
 
-class Trial(NamedTuple):
+class Experiment(NamedTuple):
     """One replication of a simulation, or one backtest of the Mary River."""
 
     cell: Cell
@@ -55,7 +55,7 @@ class Trial(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Setting:
+class StudySetting:
     """Numbers of replications."""
 
     default: int
@@ -92,15 +92,15 @@ class Setting:
 
 
 SETTINGS = {
-    "quick": Setting(default=5, rivals=2, published=1, published_checks=3, daily_refits=False),
-    "medium": Setting(default=20, rivals=4, published=2, published_checks=10, published_grid=1, daily_refits=True),
-    "full": Setting(default=100, rivals=100, published=100, daily_refits=True, complete=True),
+    "quick": StudySetting(default=5, rivals=2, published=1, published_checks=3, daily_refits=False),
+    "medium": StudySetting(default=20, rivals=4, published=2, published_checks=10, published_grid=1, daily_refits=True),
+    "full": StudySetting(default=100, rivals=100, published=100, daily_refits=True, complete=True),
 }
 
 
 def trials(
-    setting: Setting, tables: Collection[str], variants: Collection[str], replications: int | None = None
-) -> list[Trial]:
+    setting: StudySetting, tables: Collection[str], variants: Collection[str], replications: int | None = None
+) -> list[Experiment]:
     """In the order of the tables. ``replications`` replaces the setting's number wherever that is not 0."""
     found = []
     for cell in cells():
@@ -110,9 +110,9 @@ def trials(
         for variant, band in product(_variants_of(cell), bands):
             count = setting.replications(cell, variant, band) if variant in variants else 0
             if count and cell.dgp:
-                found += [Trial(cell, variant, band, number) for number in range(replications or count)]
+                found += [Experiment(cell, variant, band, number) for number in range(replications or count)]
             elif count:
-                found.append(Trial(cell, variant, band, refit_every=setting.refit_every(variant)))
+                found.append(Experiment(cell, variant, band, refit_every=setting.refit_every(variant)))
     return found
 
 

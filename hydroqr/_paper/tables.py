@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hydroqr._paper.measure import Measures
-from hydroqr._paper.study import RIVALS, Cell, Trial
+from hydroqr._paper.study import RIVALS, Cell, Experiment
 
 HEADINGS = {
     "alpha": "α error",
@@ -38,7 +38,7 @@ def printed_figures() -> dict[tuple[Cell, str, str], float]:
     return {(Cell(*cell), method, score): value for *cell, method, score, value in long.itertuples(index=False)}
 
 
-def summarize(results: Mapping[Trial, Measures]) -> pd.DataFrame:
+def summarize(results: Mapping[Experiment, Measures]) -> pd.DataFrame:
     """A row for each cell, method and score, with the mean, its standard error and the printed figure."""
     pooled: dict[tuple[Cell, str, int, str], list[float]] = {}
     for trial, measures in results.items():

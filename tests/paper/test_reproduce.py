@@ -11,7 +11,7 @@ from hydroqr._cli.commands import reproduce
 from hydroqr._core.scores import rmspe
 from hydroqr._paper import runner
 from hydroqr._paper.measure import measure
-from hydroqr._paper.study import SETTINGS, TABLES, VARIANTS, Cell, Trial, cells, trials
+from hydroqr._paper.study import SETTINGS, TABLES, VARIANTS, Cell, Experiment, cells, trials
 from hydroqr._paper.tables import markdown, printed_figures, summarize
 
 SMALL = ["--tables", "III", "--methods", "fplsr", "--replications", "2"]
@@ -49,14 +49,16 @@ def test_the_full_setting_is_the_papers_study():
 
 def test_the_table_shows_mean_standard_error_count_and_printed_figure():
     cell = Cell("I", "I", 0.05, 50)
-    results = {Trial(cell, "pflqr", False, n): {"rmspe": [x], "converged": [n > 0]} for n, x in enumerate([4, 6, 8])}
+    results = {
+        Experiment(cell, "pflqr", False, n): {"rmspe": [x], "converged": [n > 0]} for n, x in enumerate([4, 6, 8])
+    }
     text = markdown(summarize(results))
     assert "| 5% | 50 | pflqr † | 3 | 6.00 ± 1.15 (4.747) |" in text
     assert "below the printed pflqr's in 0 of 1 simulation cells, and at most two standard errors above it in 1" in text
 
 
 def test_a_trial_is_scored_on_clean_curves_against_the_noise_free_truth():
-    measures = measure(Trial(Cell("II", "II", 0.1, 50), "fplsr", False, 3), None)
+    measures = measure(Experiment(Cell("II", "II", 0.1, 50), "fplsr", False, 3), None)
     train = hydroqr.simulate("II", n_days=50, contamination=0.1, seed=[2, 50, 10, 3, 1])
     test = hydroqr.simulate("II", seed=[2, 50, 10, 3, 2])
     predicted = train.pflqr.fit("Y", "X", method="fplsr").pflqr.predict(test)["Y"].sel(quantile=0.5)

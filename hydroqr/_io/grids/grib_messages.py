@@ -43,7 +43,7 @@ _NAMING_KEYS = (
 )
 
 
-class Field(NamedTuple):
+class MessageFacts(NamedTuple):
     """One message. `issued` is in seconds since 1970, and `start` and `end` are seconds after it."""
 
     path: Path
@@ -92,12 +92,12 @@ def messages(path: Path, wanted: Collection[int] | None = None) -> Iterator[tupl
 
 
 def list_fields(paths: Sequence[Path]) -> pd.DataFrame:
-    """A row for each message, with the columns of `Field`."""
+    """A row for each message, with the columns of `MessageFacts`."""
     names: dict[tuple, tuple[str, ...]] = {}
     return pd.DataFrame([_field(path, *found, names) for path in paths for found in messages(path)])
 
 
-def _field(path: Path, number: int, message: eccodes.Message, names: dict[tuple, tuple[str, ...]]) -> Field:
+def _field(path: Path, number: int, message: eccodes.Message, names: dict[tuple, tuple[str, ...]]) -> MessageFacts:
     start, end = _steps(message)
     # Looking a name up in the tables takes ten times as long as all the rest.
     if (key := (*map(message.get, _NAMING_KEYS), end - start)) not in names:
@@ -121,7 +121,7 @@ def _field(path: Path, number: int, message: eccodes.Message, names: dict[tuple,
         start, step_type = 0, "accum"
     if _is_statistic(message):
         name, long_name, units = f"{name}_statistic", "a statistic of an ensemble", "unknown"
-    return Field(
+    return MessageFacts(
         *(path, number, name, long_name, units, f"{message.get('typeOfLevel')} {message.get('level')}", step_type),
         *(int(issued.timestamp()), start, end, message.get("number", 0) or 0),
         is_forecast=message.get("dataType", "fc", str) not in ("an", "af", "sa", "ra"),

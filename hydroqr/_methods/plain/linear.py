@@ -28,7 +28,7 @@ class Predictor:
 
 
 @dataclass(frozen=True)
-class Sample:
+class TrainingDays:
     """The days that can be trained on, in order of time."""
 
     response: Floats
@@ -77,7 +77,7 @@ class LinearMethod(Method):
             fields[f"beta_{term.name}"] = Field(dims, f"effect of {term.name}", (units, *per))
         return fields | super().fields()
 
-    def sample(self, record: Record) -> Sample:
+    def sample(self, record: Record) -> TrainingDays:
         curves = self._curves(record, record.day_origins(self.lead_day))
         wanted = ~np.isnan(record.response).all(axis=1) & (record.counts > 0)
         usable = wanted.copy()
@@ -87,7 +87,7 @@ class LinearMethod(Method):
         require_days(int(usable.sum()), dropped, MIN_DAYS)
         days = np.repeat(np.flatnonzero(usable), record.counts[usable])
         predictors = tuple(Predictor(term, values[days]) for term, values in curves)
-        return Sample(record.response[days], predictors, days, record.n_days, dropped)
+        return TrainingDays(record.response[days], predictors, days, record.n_days, dropped)
 
     def predict(self, fitted: Fitted, record: Record, origins: Ints) -> Floats:
         forecast = np.repeat(fitted["alpha"][:, None, :], len(origins), axis=1)

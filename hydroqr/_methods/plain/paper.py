@@ -14,7 +14,7 @@ from hydroqr._core.regression.solver import least_squares, solve
 from hydroqr._core.regression.splines import SplineModel
 from hydroqr._core.types import Bools, Floats
 from hydroqr._methods.base import Axis, Field, Fitted, Stage
-from hydroqr._methods.plain.linear import LinearMethod, Sample
+from hydroqr._methods.plain.linear import LinearMethod, TrainingDays
 from hydroqr._methods.plain.published import named_surfaces, published_model
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.record import Record
@@ -26,8 +26,8 @@ _STEP_TOLERANCE = 1e-6
 _OBJECTIVE_TOLERANCE = 1e-5
 
 
-class _State(NamedTuple):
-    sample: Sample
+class _PaperState(NamedTuple):
+    sample: TrainingDays
     model: SplineModel
     previous: Fitted | None
 
@@ -96,9 +96,9 @@ class Paper(LinearMethod):
             "objective": Field(each, "trimmed, smoothed and penalized loss", (self.spec.response.units,)),
         }
 
-    def prepare(self, record: Record, previous: Fitted | None) -> _State:
+    def prepare(self, record: Record, previous: Fitted | None) -> _PaperState:
         sample = self.sample(record)
-        return _State(sample, published_model(self.spec, sample), previous)
+        return _PaperState(sample, published_model(self.spec, sample), previous)
 
     def stages(self) -> Sequence[Stage]:
         return [Stage(list(product(range(len(self.quantiles)), *self.lambdas)), self._try, self._choose)]
@@ -115,7 +115,7 @@ class Paper(LinearMethod):
         losses = check_loss(residuals[kept], tau, self.gamma, self.options.smoothing)
         return kept, np.nan_to_num(losses) if has_holes else losses
 
-    def _try(self, state: _State, job: tuple[int, float, float]) -> _Candidate | None:
+    def _try(self, state: _PaperState, job: tuple[int, float, float]) -> _Candidate | None:
         tau_index, first, second = job
         lambdas = np.repeat([first, second], [1, len(state.sample.predictors)])
         # An earlier fit lends its λ but not its solution: budgets would add up over refits, to another algorithm.
@@ -140,7 +140,7 @@ class Paper(LinearMethod):
             converged = search.objective <= lowest * (1 + _OBJECTIVE_TOLERANCE) + 1e-12 * problem.magnitude
         return _Candidate(lambdas, search, float(criterion), converged)
 
-    def _choose(self, state: _State, candidates: list[_Candidate | None]) -> Fitted:
+    def _choose(self, state: _PaperState, candidates: list[_Candidate | None]) -> Fitted:
         size = len(candidates) // len(self.quantiles)
         by_quantile: list[Fitted] = []
         for tau_index in range(len(self.quantiles)):
@@ -170,5 +170,5 @@ class Paper(LinearMethod):
         return f"not converged: BOBYQA {cause} after {count} evaluations, and its best point is kept"
 
 
-def _lambda_names(sample: Sample) -> list[str]:
+def _lambda_names(sample: TrainingDays) -> list[str]:
     return ["lambda1", *(f"lambda2_{term.source.name}" for term in sample.predictors)]

@@ -22,7 +22,7 @@ from hydroqr._core.regression.splines import SplineModel, default_size
 from hydroqr._core.regression.trimming import trim_days
 from hydroqr._core.types import Bools, Floats
 from hydroqr._methods.base import Axis, Field, Fitted, Stage
-from hydroqr._methods.plain.linear import MIN_DAYS, LinearMethod, Sample, require_days
+from hydroqr._methods.plain.linear import MIN_DAYS, LinearMethod, TrainingDays, require_days
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.record import Record
 
@@ -38,8 +38,8 @@ class _Pilot(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _State:
-    sample: Sample
+class _PenalizedState:
+    sample: TrainingDays
     model: SplineModel
     """Trimmed days have zero weight in it."""
     kept: Bools
@@ -101,7 +101,7 @@ class Penalized(LinearMethod):
             fields["outlier"] = Field(("day",), "whether the day was trimmed", dtype=bool)
         return fields
 
-    def prepare(self, record: Record, previous: Fitted | None) -> _State:
+    def prepare(self, record: Record, previous: Fitted | None) -> _PenalizedState:
         sample = self.sample(record)
         require_days(self._days_kept(sample), sample.dropped, MIN_DAYS)
         sizes = [self._intercept_size, self._response_size, *(self._term_sizes[name] for name in _names(sample))]
@@ -110,7 +110,7 @@ class Penalized(LinearMethod):
         # A constant response leaves nothing to choose, and so nothing to keep for a refit.
         if previous is not None and any(np.isnan(previous.get(name, np.nan)).any() for name in _lambdas(sample)):
             previous = None
-        return _State(sample, model, np.ones(len(sample.days), dtype=bool), previous=previous)
+        return _PenalizedState(sample, model, np.ones(len(sample.days), dtype=bool), previous=previous)
 
     def stages(self) -> Sequence[Stage]:
         tau_indices = range(len(self.quantiles))
@@ -123,30 +123,30 @@ class Penalized(LinearMethod):
             ]
         return [*stages, Stage(tau_indices, self._fit_quantile, self._collect)]
 
-    def _days_kept(self, sample: Sample) -> int:
+    def _days_kept(self, sample: TrainingDays) -> int:
         return len(sample.days) - round(self._trim * len(sample.days))
 
-    def _given_lambdas(self, state: _State, first: float, second: float) -> Floats:
+    def _given_lambdas(self, state: _PenalizedState, first: float, second: float) -> Floats:
         return np.array([first, *[second] * len(state.sample.predictors)])
 
-    def _middle_lambdas(self, state: _State) -> Floats:
+    def _middle_lambdas(self, state: _PenalizedState) -> Floats:
         if self.options.penalty == "auto":
             return first_lambdas(state.model)
         middle = (values[(len(values) - 1) // 2] for values in self._candidates)
         return _capped(state.model, self._given_lambdas(state, *middle))
 
-    def _candidate(self, state: _State, pilot: Choice, first: float, second: float) -> Floats:
+    def _candidate(self, state: _PenalizedState, pilot: Choice, first: float, second: float) -> Floats:
         lambdas = self._given_lambdas(state, first, second)
         return lambdas * pilot.lambdas if self.options.penalty == "auto" else lambdas
 
-    def _trim_days(self, state: _State, _: None) -> tuple[Bools, bool]:
+    def _trim_days(self, state: _PenalizedState, _: None) -> tuple[Bools, bool]:
         sample, n_kept = state.sample, self._days_kept(state.sample)
         if state.model.problem.constant is not None:
             return np.ones_like(state.kept), True
         predictors = np.hstack([np.empty((len(sample.days), 0)), *(term.values for term in sample.predictors)])
         return trim_days(state.model, n_kept, self.options.smoothing, self._middle_lambdas(state), predictors)
 
-    def _pilot(self, state: _State, tau_index: int) -> _Pilot | None:
+    def _pilot(self, state: _PenalizedState, tau_index: int) -> _Pilot | None:
         model, tau, smoothing = state.model, self.quantiles[tau_index], self.options.smoothing
         if state.previous is not None or model.problem.constant is not None:
             return None
@@ -156,7 +156,7 @@ class Penalized(LinearMethod):
         choice = choose_gamma(model, tau, self._middle_lambdas(state), smoothing, least_gamma)
         return _Pilot(*assess(model, tau, choice, smoothing))
 
-    def _search_column(self, state: _State, job: tuple[int, float]) -> list[tuple[float, Floats]]:
+    def _search_column(self, state: _PenalizedState, job: tuple[int, float]) -> list[tuple[float, Floats]]:
         tau_index, second = job
         if (pilot := state.pilots[tau_index]) is None:
             return []
@@ -171,7 +171,7 @@ class Penalized(LinearMethod):
             column[index] = (fit.loss + pilot.criterion.charge(lambdas)) / model.problem.total_weight, fit.theta
         return [column[index] for index in range(len(firsts))]
 
-    def _settle(self, state: _State, tau_index: int) -> tuple[Floats, float, Floats | None, Floats | None]:
+    def _settle(self, state: _PenalizedState, tau_index: int) -> tuple[Floats, float, Floats | None, Floats | None]:
         """One quantile's λ and γ, a start for its final fit, and its criterion."""
         firsts, seconds = self._candidates
         if (previous := state.previous) is not None:
@@ -196,7 +196,7 @@ class Penalized(LinearMethod):
         )
         return lambdas, choice.gamma, choice.theta, None
 
-    def _fit_quantile(self, state: _State, tau_index: int) -> Fitted:
+    def _fit_quantile(self, state: _PenalizedState, tau_index: int) -> Fitted:
         if state.model.problem.constant is not None:
             return self._constant_fit(state, state.model.problem.constant)
         lambdas, gamma, start, table = self._settle(state, tau_index)
@@ -211,7 +211,7 @@ class Penalized(LinearMethod):
         fitted |= {"converged": fit.converged and state.settled, "iterations": fit.iterations}
         return fitted if table is None else fitted | {"criterion": table}
 
-    def _constant_fit(self, state: _State, value: float) -> Fitted:
+    def _constant_fit(self, state: _PenalizedState, value: float) -> Fitted:
         theta = np.zeros(state.model.problem.size)
         theta[: self._intercept_size] = value
         fitted = self._describe(state, theta, np.full(len(state.model.penalties), np.nan))
@@ -219,7 +219,7 @@ class Penalized(LinearMethod):
         fitted |= {"criterion": np.zeros([len(values) for values in self._candidates])} if self._searches else {}
         return fitted | {"converged": True, "iterations": 0}
 
-    def _describe(self, state: _State, theta: Floats, lambdas: Floats) -> Fitted:
+    def _describe(self, state: _PenalizedState, theta: Floats, lambdas: Floats) -> Fitted:
         (intercept, *slopes), (alpha, *betas) = state.model.coefficients(theta), state.model.surfaces(theta)
         fitted = {"alpha": alpha, "alpha_coefficients": intercept} | dict(
             zip(_lambdas(state.sample), lambdas, strict=True)
@@ -230,7 +230,7 @@ class Penalized(LinearMethod):
             fitted[f"beta_{term.name}"] = beta if term.grid else beta[:, 0]
         return fitted
 
-    def _collect(self, state: _State, fits: list[Fitted]) -> Fitted:
+    def _collect(self, state: _PenalizedState, fits: list[Fitted]) -> Fitted:
         fitted = {name: np.array([fit[name] for fit in fits]) for name in fits[0]} | state.sample.counts()
         if self._trim:
             fitted["outlier"] = np.isin(np.arange(state.sample.record_days), state.sample.days[~state.kept])
@@ -238,11 +238,11 @@ class Penalized(LinearMethod):
         return fitted
 
 
-def _names(sample: Sample) -> list[str]:
+def _names(sample: TrainingDays) -> list[str]:
     return [predictor.source.name for predictor in sample.predictors]
 
 
-def _lambdas(sample: Sample) -> list[str]:
+def _lambdas(sample: TrainingDays) -> list[str]:
     return ["lambda1", *(f"lambda2_{name}" for name in _names(sample))]
 
 
@@ -250,14 +250,14 @@ def _capped(model: SplineModel, lambdas: Floats) -> Floats:
     return np.minimum(lambdas, STIFFEST * model.natural_lambdas())
 
 
-def _with_kept(state: _State, results: list[Any]) -> _State:
+def _with_kept(state: _PenalizedState, results: list[Any]) -> _PenalizedState:
     kept, settled = results[0]
     return replace(state, model=state.model.reweighted(kept), kept=kept, settled=settled)
 
 
-def _with_pilots(state: _State, pilots: list[Any]) -> _State:
+def _with_pilots(state: _PenalizedState, pilots: list[Any]) -> _PenalizedState:
     return replace(state, pilots=pilots)
 
 
-def _with_columns(state: _State, columns: list[Any]) -> _State:
+def _with_columns(state: _PenalizedState, columns: list[Any]) -> _PenalizedState:
     return replace(state, columns=columns)

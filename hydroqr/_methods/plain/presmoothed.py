@@ -15,7 +15,7 @@ from hydroqr._terms.record import Record
 from hydroqr._terms.windows import fill_holes, gap_steps
 
 
-class _State(NamedTuple):
+class _PresmoothedState(NamedTuple):
     inner: Any
     folds: dict[str, Floats]
     """For each surface, the matrix that turns its effect on smoothed curves into one on raw curves."""
@@ -42,7 +42,7 @@ class Presmoothed(Method):
     def fields(self) -> dict[str, Field]:
         return self.inner.fields()
 
-    def prepare(self, record: Record, previous: Fitted | None) -> _State:
+    def prepare(self, record: Record, previous: Fitted | None) -> _PresmoothedState:
         terms, folds = dict(record.terms), {}
         for term in self.spec.sources:
             if term.grid and term.name in terms:
@@ -50,7 +50,7 @@ class Presmoothed(Method):
                 smoother = gcv_smoother(curves[~np.isnan(curves).any(axis=1)], np.array(term.grid))
                 widths = integration_weights(term)
                 terms[term.name], folds[f"beta_{term.name}"] = curves @ smoother, widths[:, None] * smoother / widths
-        return _State(self.inner.prepare(replace(record, terms=terms), previous), folds)
+        return _PresmoothedState(self.inner.prepare(replace(record, terms=terms), previous), folds)
 
     def stages(self) -> Sequence[Stage]:
         *first, last = (
@@ -62,14 +62,16 @@ class Presmoothed(Method):
         return self.inner.predict(fitted, record, origins)
 
 
-def _run(run: Callable[[Any, Any], Any], state: _State, job: Any) -> Any:
+def _run(run: Callable[[Any, Any], Any], state: _PresmoothedState, job: Any) -> Any:
     return run(state.inner, job)
 
 
-def _merge(merge: Callable[[Any, list[Any]], Any], state: _State, results: list[Any]) -> _State:
+def _merge(merge: Callable[[Any, list[Any]], Any], state: _PresmoothedState, results: list[Any]) -> _PresmoothedState:
     return state._replace(inner=merge(state.inner, results))
 
 
-def _fold(merge: Callable[[_State, list[Any]], _State], state: _State, results: list[Any]) -> Fitted:
+def _fold(
+    merge: Callable[[_PresmoothedState, list[Any]], _PresmoothedState], state: _PresmoothedState, results: list[Any]
+) -> Fitted:
     fitted = dict(merge(state, results).inner)
     return fitted | {name: fitted[name] @ fold for name, fold in state.folds.items()}

@@ -5,7 +5,7 @@ import numpy as np
 from hydroqr._core.regression.splines import SplineModel, default_size
 from hydroqr._core.types import Floats
 from hydroqr._methods.base import Fitted
-from hydroqr._methods.plain.linear import Sample
+from hydroqr._methods.plain.linear import TrainingDays
 from hydroqr._methods.spec import Spec
 
 
@@ -17,14 +17,14 @@ def published_sizes(spec: Spec) -> tuple[int, int, int]:
     return response, response, default_size(max((term.points for term in spec.sources), default=1))
 
 
-def published_model(spec: Spec, sample: Sample) -> SplineModel:
+def published_model(spec: Spec, sample: TrainingDays) -> SplineModel:
     intercept, response, predictor = published_sizes(spec)
     terms = [(term.values, term.grid) for term in sample.predictors]
     sizes = [intercept, response, *[predictor] * len(terms)]
     return SplineModel(sample.response, np.array(spec.response.grid), terms, sizes, isotropic=False)
 
 
-def named_surfaces(model: SplineModel, sample: Sample, theta: Floats) -> Fitted:
+def named_surfaces(model: SplineModel, sample: TrainingDays, theta: Floats) -> Fitted:
     alpha, *betas = model.surfaces(theta)
     terms = zip((term.source for term in sample.predictors), betas, strict=True)
     return {"alpha": alpha} | {f"beta_{term.name}": beta if term.grid else beta[:, 0] for term, beta in terms}

@@ -8,7 +8,7 @@ import numpy as np
 
 from hydroqr._core.types import Floats, Ints
 from hydroqr._methods.base import Field, Fitted, Stage
-from hydroqr._methods.plain.linear import Sample
+from hydroqr._methods.plain.linear import TrainingDays
 from hydroqr._methods.rivals.base import Rival, well_observed
 from hydroqr._methods.rivals.expansion import Expansion, Sizes, candidate_sizes, principal_axes
 from hydroqr._terms.record import Record
@@ -26,8 +26,8 @@ Path = Iterator[tuple[Counts, Floats]]
 """Ever larger fits: their numbers of components, and their (score, response coordinate) coefficients."""
 
 
-class _State(NamedTuple):
-    sample: Sample
+class _MeanComponentsState(NamedTuple):
+    sample: TrainingDays
     response: Floats
     """Without holes."""
     previous: Fitted | None
@@ -48,9 +48,9 @@ class _MeanComponents(Rival):
         sizes = {"n_basis": "B-splines for a predictor"} | self.counted
         return super().fields() | {name: Field((), meaning, dtype=np.int32) for name, meaning in sizes.items()}
 
-    def prepare(self, record: Record, previous: Fitted | None) -> _State:
+    def prepare(self, record: Record, previous: Fitted | None) -> _MeanComponentsState:
         sample = self.sample(record)
-        return _State(sample, self.completed(sample.response), previous)
+        return _MeanComponentsState(sample, self.completed(sample.response), previous)
 
     def stages(self) -> Sequence[Stage]:
         return [Stage(candidate_sizes(self.options), self._validate, self._fit_best)]
@@ -70,7 +70,7 @@ class _MeanComponents(Rival):
             slopes = coefficients @ expansion.response_basis.T
             yield counts, intercept - centre @ slopes, slopes
 
-    def _validate(self, state: _State, sizes: Sizes) -> dict[tuple[Sizes, Counts], float]:
+    def _validate(self, state: _MeanComponentsState, sizes: Sizes) -> dict[tuple[Sizes, Counts], float]:
         if state.previous is not None:
             return {}
         expansion, observed = Expansion(state.sample.predictors, self.grid, sizes), state.sample.response
@@ -91,7 +91,7 @@ class _MeanComponents(Rival):
                 errors.setdefault(counts, []).append(np.nansum((curves - intercept - scores @ slopes) ** 2))
         return {counts: sum(folds) for counts, folds in errors.items() if len(folds) == FOLDS}
 
-    def _fit_best(self, state: _State, results: list[dict[tuple[Sizes, Counts], float]]) -> Fitted:
+    def _fit_best(self, state: _MeanComponentsState, results: list[dict[tuple[Sizes, Counts], float]]) -> Fitted:
         if state.previous is None:
             sizes, counts = _least({choice: error for result in results for choice, error in result.items()})
         else:
@@ -101,7 +101,7 @@ class _MeanComponents(Rival):
         chosen = {"n_basis": sizes[2]} | dict(zip(self.counted, counts, strict=True))
         return self.around_mean(fit.mean, fit.residuals) | state.sample.counts() | chosen
 
-    def _fit(self, state: _State, expansion: Expansion, wanted: Counts) -> _Fit:
+    def _fit(self, state: _MeanComponentsState, expansion: Expansion, wanted: Counts) -> _Fit:
         """Refill the holes from the fit until it settles, which gives them no weight (the EM algorithm)."""
         observed, response = state.sample.response, state.response.copy()
         holes = np.isnan(observed) & well_observed(observed)

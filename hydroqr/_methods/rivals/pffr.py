@@ -10,13 +10,13 @@ from hydroqr._core.bases import SplineBasis
 from hydroqr._core.regression.reml import Reml, diagonalized
 from hydroqr._core.types import Floats
 from hydroqr._methods.base import Field, Fitted, Stage
-from hydroqr._methods.plain.linear import Sample
+from hydroqr._methods.plain.linear import TrainingDays
 from hydroqr._methods.plain.published import named_surfaces, published_model, published_sizes
 from hydroqr._methods.rivals.base import Rival
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.record import Record
 
-_State = tuple[Sample, Fitted | None]
+_State = tuple[TrainingDays, Fitted | None]
 
 
 class Pffr(Rival):
@@ -65,7 +65,7 @@ def _only(_: _State, results: list[Fitted]) -> Fitted:
     return results[0]
 
 
-def _diagonal_penalties(spec: Spec, sample: Sample) -> tuple[Floats, dict[str, Floats]]:
+def _diagonal_penalties(spec: Spec, sample: TrainingDays) -> tuple[Floats, dict[str, Floats]]:
     """The coordinates in which every penalty is diagonal, and each diagonal by the name of its λ."""
     (intercept, response, predictor), grid = published_sizes(spec), spec.response.grid
     roughness, functions = diagonalized(SplineBasis(grid[0], grid[-1], intercept))

@@ -17,7 +17,7 @@ from hydroqr._core.regression.problem import Problem
 from hydroqr._core.regression.solver import TOLERANCE, Solution, solve
 from hydroqr._core.types import Floats
 from hydroqr._methods.base import Field, Fitted, Stage
-from hydroqr._methods.plain.linear import Sample
+from hydroqr._methods.plain.linear import TrainingDays
 from hydroqr._methods.plain.published import published_sizes
 from hydroqr._methods.rivals.base import Rival, well_observed
 from hydroqr._methods.rivals.expansion import Expansion, candidate_sizes, principal_axes
@@ -30,8 +30,8 @@ _SEARCH_TOLERANCE = 1e-5
 _SCORE_WIDTH = 0.01
 
 
-class _State(NamedTuple):
-    sample: Sample
+class _QuantileComponentsState(NamedTuple):
+    sample: TrainingDays
     response: Floats
     """With holes, but for the hours that have too few values to stand on their own."""
     previous: Fitted | None
@@ -74,18 +74,18 @@ def _regress(
 
 
 class _QuantileComponents(Rival):
-    def prepare(self, record: Record, previous: Fitted | None) -> _State:
+    def prepare(self, record: Record, previous: Fitted | None) -> _QuantileComponentsState:
         sample = self.sample(record)
         response = np.where(well_observed(sample.response), sample.response, self.completed(sample.response))
-        return _State(sample, response, previous)
+        return _QuantileComponentsState(sample, response, previous)
 
     def stages(self) -> Sequence[Stage]:
         return [Stage(range(len(self.quantiles)), self.fit_quantile, self._join)]
 
     @abstractmethod
-    def fit_quantile(self, state: _State, tau_index: int) -> Fitted: ...
+    def fit_quantile(self, state: _QuantileComponentsState, tau_index: int) -> Fitted: ...
 
-    def _join(self, state: _State, fits: list[Fitted]) -> Fitted:
+    def _join(self, state: _QuantileComponentsState, fits: list[Fitted]) -> Fitted:
         return {name: np.stack([fit[name] for fit in fits]) for name in fits[0]} | state.sample.counts()
 
 
@@ -102,7 +102,7 @@ class Flqr(_QuantileComponents):
             n_response_components="principal components of the response",
         )
 
-    def fit_quantile(self, state: _State, tau_index: int) -> Fitted:
+    def fit_quantile(self, state: _QuantileComponentsState, tau_index: int) -> Fitted:
         tau, response = self.quantiles[tau_index], state.response
         expansion = Expansion(state.sample.predictors, self.grid, published_sizes(self.spec))
         functions = expansion.response_basis @ principal_axes(expansion.coordinates(self.completed(response)))
@@ -136,7 +136,7 @@ class Fpqr(_QuantileComponents):
         sizes = _size_fields(n_basis="B-splines for a predictor", n_components="partial quantile components")
         return super().fields() | sizes
 
-    def fit_quantile(self, state: _State, tau_index: int) -> Fitted:
+    def fit_quantile(self, state: _QuantileComponentsState, tau_index: int) -> Fitted:
         tau, previous = self.quantiles[tau_index], state.previous
         sizes = candidate_sizes(self.options, None if previous is None else previous["n_basis"][tau_index])
         paths = (self._path(state.response, tau, Expansion(state.sample.predictors, self.grid, size)) for size in sizes)
