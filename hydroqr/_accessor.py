@@ -61,6 +61,7 @@ class Accessor:
         quantiles: ArrayLike = Options.quantiles,
         n_basis: Auto | int | Sequence[int] = "auto",
         penalty: Auto | float | Sequence[ArrayLike] = "auto",
+        shared_penalty: bool = False,
         gamma: Auto | float = "auto",
         trim: Auto | float = "auto",
         method: MethodName = "pflqr",
@@ -92,6 +93,8 @@ class Accessor:
         penalty
             "auto", a pair (λ1, λ2), or a grid to choose from: a pair of lists, or one list of three or more
             for both. Numbers are in the data's own units.
+        shared_penalty
+            For the plain model, choose one λ for all the quantiles together, so that their surfaces can be compared.
         gamma
             The width over which the check loss is smoothed, in the units of ``y``; 0 is the exact loss.
         trim

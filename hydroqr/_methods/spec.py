@@ -27,6 +27,8 @@ class Options:
     """(K0, Ky, Kx)."""
     penalty: Auto | tuple[tuple[float, ...], tuple[float, ...]] = "auto"
     """The candidates for λ1 and for λ2, increasing, in the data's own units; a fixed pair has one of each."""
+    shared_penalty: bool = False
+    """Whether one λ is chosen for all the quantiles together."""
     gamma: Auto | float = "auto"
     smoothing: Smoothing = "logistic"
     trim: Auto | float = "auto"

@@ -15,6 +15,11 @@ _CAUTION = 1.25
 _MOVES = 10 ** (np.arange(-12, 13) / 2)
 
 
+def block_length(n_days: int) -> int:
+    """The days in a block, beyond which errors are taken to be independent."""
+    return int(np.clip(n_days // _MIN_BLOCKS, 1, _LONGEST_BLOCK))
+
+
 class Criterion:
     """The loss on the fitted days plus a charge for the fit's freedom, tr[(H + P)⁻¹·J], as in Takeuchi's criterion.
 
@@ -38,12 +43,14 @@ class Criterion:
         self._hessian = design.hessian(curvature)
 
         score = problem.weighted(kernel.sign(residuals / gamma) / 2 + (tau - 0.5))
-        blocks = design.block_adjoints(score, int(np.clip(problem.n_days // _MIN_BLOCKS, 1, _LONGEST_BLOCK)))
+        blocks = design.block_adjoints(score, block_length(problem.n_days))
         self._descent, self._scatter = blocks.sum(axis=0), blocks.T @ blocks
         # A fit shrinks its own scores by their leverage. Those of new data can be no larger than τ and τ − 1.
         leverage = np.vdot(self._inverse(lambdas), self._hessian) * ((curvature / curvature.sum()) ** 2).sum()
         largest = tau * (1 - tau) * problem.total_weight / max(float((score**2).sum()), 1e-100)
-        self._scatter *= _CAUTION * max(1.0, min(1 / max(1 - float(leverage), 0.01), largest))
+        inflation = _CAUTION * max(1.0, min(1 / max(1 - float(leverage), 0.01), largest))
+        self._scatter *= inflation
+        self._blocks = blocks * np.sqrt(inflation)
         self._add_shared_noise(score.sum(axis=1), design.intercept)
 
     def _add_shared_noise(self, totals: Floats, basis: Floats) -> None:
@@ -61,6 +68,10 @@ class Criterion:
 
     def charge(self, lambdas: Floats) -> float:
         return float(np.vdot(self._inverse(lambdas), self._scatter))
+
+    def block_charges(self, lambdas: Floats) -> Floats:
+        """Each block's part of the charge, without that for the noise that all days share."""
+        return (self._blocks @ self._inverse(lambdas) * self._blocks).sum(axis=1)
 
     def improve(self, lambdas: Floats, lowest: Floats, highest: Floats) -> tuple[Floats, float]:
         """Better λ, found one at a time with no further fit, and their gain as a share of the charge."""

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydroqr._core.losses import kernel_named
-from hydroqr._core.regression.criterion import Criterion
+from hydroqr._core.losses import check_loss, kernel_named
+from hydroqr._core.regression.criterion import Criterion, block_length
 from hydroqr._core.regression.problem import Problem
 from hydroqr._core.regression.solver import Solution, least_squares, solve
 from hydroqr._core.regression.splines import SplineModel
@@ -20,6 +20,8 @@ _ROUNDS = 6
 _FIRST, _LOWEST, _HIGHEST = 1e-5, 2e-11, 2e7
 # A term must save this many times its charge, since a slow series can match a river for a season by chance.
 _WORTH = 4.0
+# The shares of the way from the median's λ to a quantile's own that are tried, in turn.
+_WAY = (0.0, 1 / 3, 2 / 3)
 
 
 class Choice(NamedTuple):
@@ -112,3 +114,50 @@ def choose_smoothing(
     if len(natural) > 2 and (worth := criterion.worth(model, choice.lambdas)).min() < _WORTH:
         return keeping(np.arange(len(natural)) != 1 + worth.argmin(), choice.lambdas)
     return choice, criterion
+
+
+def steadied(model: SplineModel, tau: float, best: Choice, median: Floats, smoothing: str) -> Choice:
+    """The λ nearest the median's whose criterion is within one standard error of this quantile's best.
+
+    In a tail a few floods decide the criterion, and its least value wanders over decades of λ from one quantile to
+    the next. `model` holds the terms that this quantile keeps, and `median` is infinite for one that it alone keeps.
+    """
+    problem = model.problem
+    half_decades = np.where(np.isfinite(median), np.round(2 * np.log10(median / best.lambdas)), 0)
+    if not half_decades.any():
+        return best
+    starts = np.arange(0, problem.n_days, block_length(problem.n_days))
+
+    def by_block(choice: Choice) -> tuple[float, Floats]:
+        """The criterion, and the blocks' losses and charges. A fit this far from the last needs its own curvature."""
+        criterion = Criterion(model, tau, *choice, smoothing)
+        losses = check_loss(problem.values - problem.fitted(choice.theta).T, tau, choice.gamma, smoothing)
+        losses = np.add.reduceat(problem.weighted(losses).sum(axis=0), starts)
+        parts = np.array([losses, criterion.block_charges(choice.lambdas)])
+        return losses.sum() + criterion.charge(choice.lambdas), parts
+
+    (least, least_parts), choice = by_block(best), best
+    for moves in dict.fromkeys(tuple(np.round((1 - share) * half_decades)) for share in _WAY):
+        lambdas = best.lambdas * 10 ** (np.array(moves) / 2)
+        choice = Choice(lambdas, best.gamma, rough_fit(model, tau, lambdas, *choice[1:], smoothing).theta)
+        value, parts = by_block(choice)
+        if value - least <= np.sqrt(starts.size * (parts - least_parts).var(axis=1).sum()):
+            return choice
+    return best
+
+
+def common_lambdas(choices: Floats) -> Floats:
+    """From λ over (quantile, function), the middle one of the quantiles that keep each function."""
+    n_keeping = np.isfinite(choices).sum(axis=0)
+    return np.sort(choices, axis=0)[n_keeping // 2, np.arange(choices.shape[1])]
+
+
+def with_ties(table: Floats) -> Floats:
+    """Candidates that rough fits cannot tell from the best tie with it, so that rounding error does not choose."""
+    return np.where(table <= table.min() * (1 + SEARCH_TOLERANCE), table.min(), table)
+
+
+def joint_criterion(tables: Floats) -> Floats:
+    """From criteria over (quantile, ...), their mean as multiples of each one's least, so that the tails count too."""
+    least = tables.reshape(len(tables), -1).min(axis=1)
+    return with_ties((tables.T / np.maximum(least, np.finfo(float).tiny)).T.mean(axis=0))

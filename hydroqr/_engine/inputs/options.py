@@ -20,11 +20,14 @@ def parse_options(given: Mapping[str, Any], *, history: bool) -> Options:
     calibrate = given["calibrate"]
     if flag("pool", given["pool"]) and not history:
         raise ValueError("pool=True needs the river forecaster. Put History() among the terms, with method='pflqr'.")
+    if flag("shared_penalty", given["shared_penalty"]) and (history or given["method"] != "pflqr"):
+        raise ValueError("shared_penalty=True needs the plain model: method='pflqr', and terms other than History().")
     return Options(
         quantiles=_quantiles(given["quantiles"]),
         method=given["method"],
         n_basis=_n_basis(given["n_basis"]),
         penalty=_penalty(given["penalty"]),
+        shared_penalty=bool(given["shared_penalty"]),
         gamma="auto" if is_auto(given["gamma"]) else number("gamma", given["gamma"], 0, np.inf),
         smoothing=given["smoothing"],
         trim="auto" if is_auto(given["trim"]) else number("trim", given["trim"] or 0, 0, 0.5),

@@ -9,13 +9,16 @@ import numpy as np
 from hydroqr._core.losses import kernel_named
 from hydroqr._core.regression.criterion import Criterion
 from hydroqr._core.regression.selection import (
-    SEARCH_TOLERANCE,
     Choice,
     assess,
     choose_gamma,
     choose_smoothing,
+    common_lambdas,
     first_lambdas,
+    joint_criterion,
     rough_fit,
+    steadied,
+    with_ties,
 )
 from hydroqr._core.regression.solver import solve
 from hydroqr._core.regression.splines import SplineModel, default_size
@@ -56,8 +59,12 @@ class Penalized(LinearMethod):
         options = self.options
         kernel_named(options.smoothing)
         self._trim = 0.0 if options.trim == "auto" else options.trim
+        self._least_gamma = 0.0 if options.gamma == "auto" else options.gamma
         self._candidates = AUTO_GRID if options.penalty == "auto" else options.penalty
         self._searches = options.penalty == "auto" or any(len(values) > 1 for values in self._candidates)
+        self._leans_on_median = options.penalty == "auto" and not options.shared_penalty
+        # The median is searched even if it is not asked for, so that no quantile depends on which others are.
+        self._searched = list(dict.fromkeys([*options.quantiles, *[0.5] * self._leans_on_median]))
         curves = [spec.response, spec.response, *spec.sources]
         if options.n_basis == "auto":
             sizes = [default_size(curve.points) for curve in curves]
@@ -116,11 +123,12 @@ class Penalized(LinearMethod):
         tau_indices = range(len(self.quantiles))
         stages = [Stage([None], self._trim_days, _with_kept)] if self._trim else []
         if self._searches:
-            columns = [(tau_index, second) for tau_index in tau_indices for second in self._candidates[1]]
-            stages += [
-                Stage(tau_indices, self._pilot, _with_pilots),
-                Stage(columns, self._search_column, _with_columns),
-            ]
+            searched = range(len(self._searched))
+            stages.append(Stage(searched, self._pilot, _with_pilots))
+            if self.options.shared_penalty and self.options.penalty == "auto":
+                stages.append(Stage(searched, self._common_pilot, _with_pilots))
+            columns = [(tau_index, second) for tau_index in searched for second in self._candidates[1]]
+            stages.append(Stage(columns, self._search_column, _with_columns))
         return [*stages, Stage(tau_indices, self._fit_quantile, self._collect)]
 
     def _days_kept(self, sample: TrainingDays) -> int:
@@ -147,14 +155,26 @@ class Penalized(LinearMethod):
         return trim_days(state.model, n_kept, self.options.smoothing, self._middle_lambdas(state), predictors)
 
     def _pilot(self, state: _PenalizedState, tau_index: int) -> _Pilot | None:
-        model, tau, smoothing = state.model, self.quantiles[tau_index], self.options.smoothing
+        model, tau, smoothing = state.model, self._searched[tau_index], self.options.smoothing
         if state.previous is not None or model.problem.constant is not None:
             return None
-        least_gamma = 0.0 if self.options.gamma == "auto" else self.options.gamma
         if self.options.penalty == "auto":
-            return _Pilot(*choose_smoothing(model, tau, smoothing, least_gamma))
-        choice = choose_gamma(model, tau, self._middle_lambdas(state), smoothing, least_gamma)
+            return _Pilot(*choose_smoothing(model, tau, smoothing, self._least_gamma))
+        choice = choose_gamma(model, tau, self._middle_lambdas(state), smoothing, self._least_gamma)
         return _Pilot(*assess(model, tau, choice, smoothing))
+
+    def _common_pilot(self, state: _PenalizedState, tau_index: int) -> _Pilot | None:
+        """The pilot again, at λ that lie in the middle of all the quantiles' own."""
+        if (own := state.pilots[tau_index]) is None:
+            return None
+        lambdas = common_lambdas(np.array([pilot.choice.lambdas for pilot in state.pilots if pilot is not None]))
+        active = np.isfinite(lambdas)
+        model, tau, smoothing = state.model.only(active), self._searched[tau_index], self.options.smoothing
+        theta = np.zeros(state.model.problem.size)
+        theta[state.model.places(np.isfinite(own.choice.lambdas))] = own.choice.theta
+        start = Choice(lambdas[active], own.choice.gamma, theta[state.model.places(active)])
+        choice, criterion = assess(model, tau, start, smoothing)
+        return _Pilot(choice._replace(lambdas=lambdas), criterion)
 
     def _search_column(self, state: _PenalizedState, job: tuple[int, float]) -> list[tuple[float, Floats]]:
         tau_index, second = job
@@ -167,9 +187,33 @@ class Penalized(LinearMethod):
         for index in sorted(range(len(firsts)), key=lambda index: abs(index - middle)):
             start = choice.theta if index == middle else column[index + (1 if index < middle else -1)][1]
             lambdas = _capped(model, self._candidate(state, choice, firsts[index], second)[active])
-            fit = rough_fit(model, self.quantiles[tau_index], lambdas, choice.gamma, start, self.options.smoothing)
+            fit = rough_fit(model, self._searched[tau_index], lambdas, choice.gamma, start, self.options.smoothing)
             column[index] = (fit.loss + pilot.criterion.charge(lambdas)) / model.problem.total_weight, fit.theta
         return [column[index] for index in range(len(firsts))]
+
+    def _table(self, state: _PenalizedState, tau_index: int) -> Floats:
+        """One quantile's criterion, over (λ1, λ2)."""
+        n_seconds = len(self._candidates[1])
+        columns = state.columns[tau_index * n_seconds : (tau_index + 1) * n_seconds]
+        return with_ties(np.array([[value for value, _ in fits] for fits in columns]).T)
+
+    def _best(self, state: _PenalizedState, tau_index: int, pilot: _Pilot) -> Choice:
+        firsts, seconds = self._candidates
+        judges = range(len(self._searched)) if self.options.shared_penalty else [tau_index]
+        table = joint_criterion(np.array([self._table(state, judge) for judge in judges]))
+        row, column = divmod(int(table.argmin()), len(seconds))
+        lambdas = self._candidate(state, pilot.choice, firsts[row], seconds[column])
+        return Choice(lambdas, pilot.choice.gamma, state.columns[tau_index * len(seconds) + column][row][1])
+
+    def _steadied(self, state: _PenalizedState, tau_index: int, best: Choice) -> Choice:
+        middle, active = self._searched.index(0.5), np.isfinite(best.lambdas)
+        pilot = state.pilots[middle]
+        assert pilot is not None
+        median, lambdas = self._best(state, middle, pilot).lambdas[active], best.lambdas.copy()
+        own = best._replace(lambdas=lambdas[active])
+        own = steadied(state.model.only(active), self._searched[tau_index], own, median, self.options.smoothing)
+        lambdas[active] = own.lambdas
+        return own._replace(lambdas=lambdas)
 
     def _settle(self, state: _PenalizedState, tau_index: int) -> tuple[Floats, float, Floats | None, Floats | None]:
         """One quantile's λ and γ, a start for its final fit, and its criterion."""
@@ -181,13 +225,10 @@ class Penalized(LinearMethod):
             table = previous["criterion"][tau_index] if self._searches else None
             return lambdas, previous["gamma"][tau_index], theta[state.model.places(np.isfinite(lambdas))], table
         if self._searches and (pilot := state.pilots[tau_index]) is not None:
-            columns = state.columns[tau_index * len(seconds) : (tau_index + 1) * len(seconds)]
-            table = np.array([[value for value, _ in fits] for fits in columns]).T
-            # Candidates that the rough fits cannot tell apart tie, so that rounding error does not choose.
-            table[table <= table.min() * (1 + SEARCH_TOLERANCE)] = table.min()
-            row, column = divmod(int(table.argmin()), len(seconds))
-            lambdas = self._candidate(state, pilot.choice, firsts[row], seconds[column])
-            return lambdas, pilot.choice.gamma, columns[column][row][1], table
+            choice = self._best(state, tau_index, pilot)
+            if self._leans_on_median and self._searched[tau_index] != 0.5:
+                choice = self._steadied(state, tau_index, choice)
+            return *choice, self._table(state, tau_index)
         lambdas = self._given_lambdas(state, firsts[0], seconds[0])
         if self.options.gamma != "auto":
             return lambdas, self.options.gamma, None, None
