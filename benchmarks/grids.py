@@ -18,7 +18,7 @@ from scipy.ndimage import zoom
 
 import hydroqr
 
-SIDE, CELL, N_CATCHMENTS, YEAR = 1000, 1000.0, 1000, 8760
+SIDE, CELL, N_CATCHMENTS = 1000, 1000.0, 1000
 CORNER, CRS = (3.9e6, 2.4e6), "EPSG:3035"
 STORAGE = {"NetCDF, deflated": {"zlib": True, "complevel": 1}, "NetCDF, not compressed": {}}
 
@@ -72,14 +72,8 @@ def main(hours: int) -> None:
             once = timed(lambda: average(path, 2, catchments), 2)[0]
             reading = timed(lambda: read(path, hours), 2)[0]
             whole = timed(lambda: average(path, hours, catchments), 1)[0]
-            each_hour = (whole - once) / (hours - 2)
-            in_a_year = (once + each_hour * YEAR) / (reading / hours * YEAR)
-            rows.append(
-                [name, f"{reading:.1f}", f"{whole:.1f}", f"{once:.1f}", f"{whole / reading:.2f}", f"{in_a_year:.2f}"]
-            )
-        table(
-            [f"{hours} hours", "Reading, s", "Means, s", "Of which once, s", "Ratio", "Ratio, scaled to a year"], rows
-        )
+            rows.append([name, f"{reading:.1f}", f"{whole:.1f}", f"{once:.1f}", f"{whole / reading:.1f}"])
+        table([f"{hours} hours", "Reading, s", "Means, s", "Of which once, s", "Ratio"], rows)
         peaks = {own: peak_bytes(lambda own=own: average(path, own, catchments)) for own in (hours // 10, hours)}
         table(["Hours", "Peak memory, MiB"], [[own, round(peak / MIB)] for own, peak in peaks.items()])
 

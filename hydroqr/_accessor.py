@@ -18,9 +18,10 @@ from hydroqr._engine.forecasts.predict import predict
 from hydroqr._engine.inputs.options import is_auto
 from hydroqr._engine.inputs.ratings import RatingArgument
 from hydroqr._engine.inputs.resolve import resolve
-from hydroqr._engine.inputs.variables import as_dataset
+from hydroqr._engine.inputs.variables import as_dataset, with_arrays_as_variables
 from hydroqr._engine.models.bootstrap import bootstrap
 from hydroqr._engine.models.fit import fit
+from hydroqr._engine.models.model_parts import curves_for
 from hydroqr._engine.models.summary import summary
 from hydroqr._engine.verification.backtest import backtest
 from hydroqr._engine.verification.events import WARN_AT
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Curves = xr.Dataset | xr.DataArray
+Predictors = TermLike | xr.DataArray | Sequence[TermLike | xr.DataArray]
 Band = Literal["pointwise", "curve"]
 # Scores can also be split by a dimension that the user has named.
 Split = Literal["gauge", "lead_hour", "hour", "day", "flow", "season", "year"] | str
@@ -41,7 +43,7 @@ PlotKind = Literal[
     "skill", "coverage", "reliability", "ranks", "warnings", "roc",
     "overview", "distribution", "lead", "map",
     "curves", "heatmap", "hydrograph",
-    "beta", "alpha", "criterion", "guides",
+    "beta", "slices", "difference", "alpha", "criterion", "guides",
 ]  # fmt: skip
 
 
@@ -56,7 +58,7 @@ class Accessor:
     def fit(
         self,
         y: str | None = None,
-        x: TermLike | Sequence[TermLike] | None = None,
+        x: Predictors | None = None,
         *,
         quantiles: ArrayLike = Options.quantiles,
         n_basis: Auto | int | Sequence[int] = "auto",
@@ -86,6 +88,8 @@ class Accessor:
         x
             One term or a list: `History`, `Rain`, `Simulation`, `Upstream`, `Lag`, or a variable's name for its
             values on the day predicted. Omitted, it is ``History()``, or for the other methods ``Lag(y)``.
+            A DataArray on the same days counts as a variable, so ``Y.pflqr.fit(x=X)`` regresses one on the other.
+            It is called "x" if it has no name of its own.
         quantiles
             The probabilities of the quantiles to forecast, each strictly between 0 and 1.
         n_basis
@@ -140,7 +144,7 @@ class Accessor:
         ('gauge', 'quantile', 'hour', 'hour_discharge')
         """
         options = locals()
-        ds = as_dataset(self._obj, y)
+        ds, y, x = with_arrays_as_variables(self._obj, y, x)
         return fit(ds, *resolve(ds, y, x, options))
 
     def predict(
@@ -315,7 +319,7 @@ class Accessor:
     def backtest(
         self,
         y: str | None = None,
-        x: TermLike | Sequence[TermLike] | None = None,
+        x: Predictors | None = None,
         *,
         start: Any = None,
         end: Any = None,
@@ -355,18 +359,26 @@ class Accessor:
         >>> ds.pflqr.backtest("discharge", start=ds.day[-60], method="persistence").sizes["day"]
         60
         """
-        ds = as_dataset(self._obj, y)
+        ds, y, x = with_arrays_as_variables(self._obj, y, x)
         spec, links = resolve(ds, y, x, _with_fit_defaults(options))
         schedule = {"start": start, "end": end, "refit_every": refit_every, "window": window}
         return backtest(ds, spec, links, **schedule, adapt=adapt, band=band, issue_hour=issue_hour)
 
     def bootstrap(
-        self, ds: Curves, *, level: float = 0.95, n_resamples: int = 200, block_days: Auto | int = "auto", seed: int = 0
+        self,
+        ds: Curves,
+        *,
+        level: float = 0.95,
+        n_resamples: int = 200,
+        block_days: Auto | int = "auto",
+        seed: int = 0,
+        difference: Sequence[float] | None = None,
     ) -> xr.Dataset:
         """Add pointwise confidence bands for α and β to this model, by refitting to resampled blocks of days.
 
         The refits keep the model's smoothing and sizes, so the bands show the noise of the fit, and not the bias of
-        smoothing.
+        smoothing. Nor do they show that of a noisy predictor: errors in its readings shrink β toward zero in the fit
+        and in every refit alike, so the bands can miss the β of the true predictor however long the record is.
 
         Parameters
         ----------
@@ -381,12 +393,17 @@ class Accessor:
             number of days.
         seed
             The same seed gives the same bands on every scheduler.
+        difference
+            Two of the model's quantiles, such as ``(0.9, 0.1)``. Adds the first one's α and β less the second's, with
+            their own bands. Fit with ``shared_penalty=True``, or part of the difference is one of smoothing, and
+            with a small ``gamma``, since a wide one pushes the quantiles apart.
 
         Returns
         -------
         xarray.Dataset
             The model with ``alpha_lower``, ``alpha_upper``, and ``beta_<term>_lower`` and ``beta_<term>_upper`` for
-            each term. Their attributes hold ``level``.
+            each term. Their attributes hold ``level``. With ``difference``, also ``difference_alpha`` and
+            ``difference_beta_<term>``, each with its ``_lower`` and ``_upper``.
 
         Examples
         --------
@@ -397,7 +414,9 @@ class Accessor:
         ('quantile', 'hour', 's_X')
         """
         model, curves = as_dataset(self._obj), self._curves(ds)
-        return bootstrap(model, curves, level=level, n_resamples=n_resamples, block_days=block_days, seed=seed)
+        return bootstrap(
+            model, curves, level=level, n_resamples=n_resamples, block_days=block_days, seed=seed, difference=difference
+        )
 
     def score(
         self,
@@ -567,7 +586,7 @@ class Accessor:
         kind
             The first of each list is the default. For a forecast: "fan", "floods", "skill", "coverage" or
             "reliability". For an ensemble: "members", "fan" or "ranks". For an explanation: "parts" or "fan".
-            For a record: "curves", "heatmap" or "hydrograph". For a model: "beta", "alpha" or
+            For a record: "curves", "heatmap" or "hydrograph". For a model: "beta", "slices", "difference", "alpha" or
             "criterion"; for the river forecaster also "guides", its default unless ``term`` or ``ax`` is given.
             For scores: "skill", "coverage" (the default for scores by hour) or "reliability";
             "ranks" for those of ensembles, and "warnings" or "roc" for those with a threshold.
@@ -600,7 +619,7 @@ class Accessor:
         return plot(self._obj, kind, observed=observed, threshold=threshold, days=days, log=log, term=term, ax=ax)
 
     def _curves(self, ds: Curves) -> xr.Dataset:
-        return as_dataset(ds, self._obj.attrs.get("response"))
+        return curves_for(self._obj, ds)
 
 
 def _with_fit_defaults(options: dict[str, Any]) -> dict[str, Any]:

@@ -14,7 +14,18 @@ from hydroqr._engine.models.model_parts import term_names
 from hydroqr._engine.verification.issues import LEAD_HOUR
 from hydroqr._engine.verification.score import FLOW, HIGH_FLOW, lead_split, score
 from hydroqr._methods.spec import Spec
-from hydroqr._plots import comparison, curves, ensemble_scores, exceedance, fan, guides, model, parts, verification
+from hydroqr._plots import (
+    comparison,
+    curves,
+    ensemble_scores,
+    exceedance,
+    fan,
+    guides,
+    inference,
+    model,
+    parts,
+    verification,
+)
 
 Plot = Callable[..., Figure]
 
@@ -37,7 +48,14 @@ _KINDS: dict[str, dict[str, Plot]] = {
     "forecast": {"fan": fan.fan, "floods": fan.floods} | {name: partial(_scored, f) for name, f in _OF_SCORES.items()},
     "ensemble": {"members": fan.members, "fan": fan.fan, "ranks": partial(_scored, ensemble_scores.ranks)},
     "curves": {"curves": curves.curves, "heatmap": curves.heatmap, "hydrograph": curves.hydrograph},
-    "model": {"beta": model.beta, "alpha": model.alpha, "criterion": model.criterion, "guides": guides.guides},
+    "model": {
+        "beta": model.beta,
+        "alpha": model.alpha,
+        "slices": inference.slices,
+        "difference": inference.difference,
+        "criterion": model.criterion,
+        "guides": guides.guides,
+    },
     "scores": _OF_SCORES
     | {"ranks": ensemble_scores.ranks, "warnings": ensemble_scores.warnings, "roc": ensemble_scores.roc},
     "comparison": {

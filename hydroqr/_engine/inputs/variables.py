@@ -1,6 +1,7 @@
 """Take variables, their grids and their gauges out of a user's Dataset."""
 
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,6 +11,7 @@ from hydroqr._core.messages import listing
 from hydroqr._engine.inputs.units import units_of
 from hydroqr._units.conversion import strip_quantity
 
+UNNAMED_TERM = "x"
 RESERVED_DIMS = ("quantile", "lead_day")
 FORECAST_NAMES = (
     *RESERVED_DIMS,
@@ -35,6 +37,38 @@ def as_dataset(curves: object, default_name: str | None = None) -> xr.Dataset:
     if not plain:
         return curves
     return curves.drop_vars(plain).assign_coords({name: (name, g.values, g.attrs) for name, g in plain.items()})
+
+
+def with_arrays_as_variables(curves: object, y: Any, x: Any) -> tuple[xr.Dataset, Any, Any]:
+    """The data, response and terms of a fit, in which each DataArray among the terms has become a variable's name."""
+    if isinstance(curves, xr.DataArray) and isinstance(y, xr.DataArray) and x is None:
+        y, x = None, y
+    ds, terms = as_dataset(curves, y), list(x) if isinstance(x, list | tuple) else [x]
+    if not any(isinstance(term, xr.DataArray) for term in terms):
+        return ds, y, x
+    y = next(iter(ds.data_vars)) if y is None and len(ds.data_vars) == 1 else y
+    for place, term in enumerate(terms):
+        if isinstance(term, xr.DataArray):
+            is_nameless = term.name is None or (term.name in ds.variables and not ds[term.name].equals(term))
+            name = UNNAMED_TERM + f"{place + 1}" * (len(terms) > 1) if is_nameless or term.name == y else str(term.name)
+            if name in ds.dims or name in term.dims or (name != term.name and name in ds.variables):
+                raise ValueError(
+                    f"The data has a {name!r} already. Give the predictor a name of its own with .rename()."
+                )
+            ds, terms[place] = ds.assign({name: _on_labels_of(ds, term, name)}), name
+    return ds, y, terms
+
+
+def _on_labels_of(ds: xr.Dataset, term: xr.DataArray, name: str) -> xr.DataArray:
+    """Aligning would otherwise leave out, or fill with NaN, whatever labels differ."""
+    for dim in {*term.dims} & {*ds.dims}:
+        labelled = dim in ds.indexes and dim in term.indexes
+        if not (ds.indexes[dim].equals(term.indexes[dim]) if labelled else ds.sizes[dim] == term.sizes[dim]):
+            raise ValueError(
+                f"The predictor {name!r} and the response differ along {dim!r}. Select the same days and gauges of "
+                f"both, as with xarray.align; or, if that is the predictor's own grid, rename it: x.rename({dim}='s')."
+            )
+    return term.reset_coords(drop=True)
 
 
 def variable(ds: xr.Dataset, name: str) -> xr.DataArray:

@@ -1,6 +1,6 @@
 """Pointwise confidence bands for α and β, from refits to resampled blocks of days."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
@@ -17,17 +17,18 @@ from hydroqr._engine.inputs.network import RESPONSE, Reader
 from hydroqr._engine.inputs.options import is_auto, whole_number
 from hydroqr._engine.models.matching import fits_of, match
 from hydroqr._engine.models.model import by_lead_day
-from hydroqr._engine.models.opening import OpenModel, open_model
+from hydroqr._engine.models.opening import open_model
 from hydroqr._methods.base import Fitted, Method, places_of
 from hydroqr._methods.calibrated import Calibrated
 from hydroqr._terms.record import Record
 
 RESAMPLES_PER_TASK = 20
 SIDES = ("lower", "upper")
+DIFFERENCE = "difference"
 
 
 def bootstrap(
-    model: xr.Dataset, ds: xr.Dataset, *, level: float, n_resamples: int, block_days: Any, seed: int
+    model: xr.Dataset, ds: xr.Dataset, *, level: float, n_resamples: int, block_days: Any, seed: int, difference: Any
 ) -> xr.Dataset:
     if not isinstance(level, Real) or not 0 < level < 1:
         raise ValueError(f"level must lie strictly between 0 and 1, such as 0.95, not {level!r}.")
@@ -49,22 +50,51 @@ def bootstrap(
     methods = [method.inner if isinstance(method, Calibrated) else method for method in opened.methods]
     names = [name for name in opened.variables if name == "alpha" or name.startswith("beta_")]
     shapes = {name: opened.variables[name].shape[len(opened.looped) :] for name in names}
+    pair = None if difference is None else _places_of_pair(difference, opened.spec.options.quantiles)
     picked = places_of(opened.lead_days, methods)
-    plan = _Bootstrap(network.reader, methods, shapes, picked, float(level), n_resamples, block_days, seed)
-    outputs = {f"{name}_{side}": Output(shapes[name]) for name in names for side in SIDES}
+    plan = _Bootstrap(network.reader, methods, shapes, picked, float(level), n_resamples, block_days, seed, pair)
+
+    surfaces = {name: opened.dataset[name] for name in names}
+    dims = {name: opened.variables[name].dims[len(opened.looped) :] for name in names}
+    added = {}
+    if pair is not None:
+        added = {f"{DIFFERENCE}_{name}": _difference(surfaces[name], pair) for name in names}
+        dims |= {f"{DIFFERENCE}_{name}": tuple(dim for dim in dims[name] if dim != "quantile") for name in names}
+        surfaces |= added
+    sizes = {dim: size for name in names for dim, size in zip(dims[name], shapes[name], strict=True)}
+    outputs = {f"{name}_{side}": Output(tuple(map(sizes.__getitem__, dims[name]))) for name in dims for side in SIDES}
     if taken := sorted(outputs.keys() & opened.variables.keys()):
         raise ValueError(f"{taken[0]!r} is a surface of this model, and a band needs its name. Rename that variable.")
     arrays = run_cases(network, plan, outputs | {"status": Output((), STATUS_DTYPE)}, "bootstrapped")
 
     settings = {"level": float(level), "n_resamples": n_resamples, "block_days": block_days or "auto", "seed": seed}
-    bands = {}
-    for name in names:
-        dims = (*network.sizes, *opened.variables[name].dims[len(opened.looped) :])
+    for name, surface in surfaces.items():
         for side in SIDES:
-            band = _like_model(xr.DataArray(arrays[f"{name}_{side}"], network.coords, dims), opened, name)
+            band = xr.DataArray(arrays[f"{name}_{side}"], network.coords, (*network.sizes, *dims[name]))
             described = {"long_name": f"{side} end of the pointwise confidence band of {name}"}
-            bands[f"{name}_{side}"] = (band.dims, band.data, model[name].attrs | described | settings)
-    return model.assign(bands)
+            attrs = surface.attrs | described | settings
+            added[f"{name}_{side}"] = surface.copy(data=_like(surface, band, opened.looped).data).assign_attrs(attrs)
+    return model.assign({name: own.drop_encoding() for name, own in added.items()})
+
+
+def _places_of_pair(given: Any, fitted: Sequence[float]) -> tuple[int, int]:
+    try:
+        one, other = (fitted.index(round(float(tau), 10)) for tau in given)
+    except (TypeError, ValueError):
+        one = other = 0
+    if one == other:
+        raise ValueError(
+            f"difference must be two of the model's quantiles, which are {', '.join(f'{tau:g}' for tau in fitted)}, "
+            f"and not {given!r}."
+        )
+    return one, other
+
+
+def _difference(surface: xr.DataArray, pair: Sequence[int]) -> xr.DataArray:
+    taus = surface["quantile"].values[list(pair)]
+    one, other = (surface.isel(quantile=place, drop=True) for place in pair)
+    described = {"long_name": f"{surface.name} at τ = {taus[0]:g} less that at τ = {taus[1]:g}", "quantiles": taus}
+    return (one - other).assign_attrs(surface.attrs | described)
 
 
 def block_counts(usable: Bools, block_days: int, rng: np.random.Generator) -> Ints:
@@ -93,6 +123,8 @@ class _Bootstrap:
     n_resamples: int
     block_days: int | None
     seed: int
+    pair: tuple[int, int] | None
+    """The places of two quantiles whose difference has a band too."""
 
     def __call__(self, call: Call, case: Any) -> Any:
         start, numbers = call(self.read, case), range(self.n_resamples)
@@ -128,22 +160,25 @@ class _Bootstrap:
 
     def percentiles(self, batches: Sequence[dict[str, Floats]]) -> dict[str, Any]:
         bands: dict[str, Any] = {"status": OK}
-        for name in self.shapes:
-            drawn = np.concatenate([batch[name] for batch in batches])
-            ends = np.quantile(drawn, [(1 - self.level) / 2, (1 + self.level) / 2], axis=0, method="weibull")
+        drawn = {name: np.concatenate([batch[name] for batch in batches]) for name in self.shapes}
+        if self.pair is not None:
+            # Both quantiles were refitted to the same days, so the noise that they share cancels.
+            one, other = self.pair
+            drawn |= {f"{DIFFERENCE}_{name}": own[:, :, one] - own[:, :, other] for name, own in drawn.items()}
+        for name, own in drawn.items():
+            ends = np.quantile(own, [(1 - self.level) / 2, (1 + self.level) / 2], axis=0, method="weibull")
             bands |= {f"{name}_{side}": end for side, end in zip(SIDES, ends, strict=True)}
         return bands
 
 
-def _like_model(band: xr.DataArray, model: OpenModel, name: str) -> xr.DataArray:
+def _like(own: xr.DataArray, band: xr.DataArray, looped: Sequence[Hashable]) -> xr.DataArray:
     """On the model's own gauges and dimensions, whichever the data had."""
-    own = model.dataset[name]
     band = band.expand_dims([dim for dim in own.dims if dim not in band.dims and dim in band.coords])
-    band = band.reindex({dim: own[dim].values for dim in model.looped if dim in own.indexes and dim in band.indexes})
+    band = band.reindex({dim: own[dim].values for dim in looped if dim in own.indexes and dim in band.indexes})
     extra = [dim for dim in band.dims if dim not in own.dims]
     if any(band.sizes[dim] > 1 for dim in extra) or set(own.dims) - set(band.dims):
         raise ValueError(
-            f"The model's {name} has the dimensions {own.dims}, and the data would give it {band.dims}. "
+            f"The model's {own.name} has the dimensions {own.dims}, and the data would give it {band.dims}. "
             "Give the data that the model was fitted to."
         )
     return band.squeeze(extra, drop=True).transpose(*own.dims)

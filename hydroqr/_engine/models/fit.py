@@ -13,6 +13,7 @@ from hydroqr._engine.execution.graph import run_cases
 from hydroqr._engine.execution.plans import Call, Case, plan_fit
 from hydroqr._engine.inputs.network import Reader, gather
 from hydroqr._engine.inputs.resolve import Links
+from hydroqr._engine.models.grid_edges import edge_doubts
 from hydroqr._engine.models.model import build_model, by_lead_day, model_outputs
 from hydroqr._engine.models.pooling import borrowing, pooled
 from hydroqr._engine.models.selections import with_copies
@@ -44,6 +45,8 @@ def fit(ds: xr.Dataset, spec: Spec, links: Links) -> xr.Dataset:
     if isinstance(arrays[FLAGS], np.ndarray):
         _warn_of_inputs(spec, network.names, arrays)
     model = build_model(methods[0], network, links, arrays, ds)
+    for doubt in edge_doubts(model, spec) if isinstance(arrays[FLAGS], np.ndarray) else ():
+        warn(f"{doubt[0].upper()}{doubt[1:]}.")
     return with_copies(model) if spec.is_river else model
 
 

@@ -4,6 +4,7 @@ from collections.abc import Hashable
 
 import xarray as xr
 
+from hydroqr._engine.inputs.variables import UNNAMED_TERM, as_dataset
 from hydroqr._methods.spec import Spec
 
 
@@ -19,6 +20,14 @@ def looped_dims(model: xr.Dataset) -> list[Hashable]:
     if "status" not in model:
         raise ValueError("This model has lost its variable 'status'. Use the whole Dataset that fit returned.")
     return [dim for dim in model["status"].dims if dim not in ("quantile", "lead_day")]
+
+
+def curves_for(model: xr.Dataset | xr.DataArray, curves: object) -> xr.Dataset:
+    """A DataArray with no name is the response, unless the model is of one DataArray on another."""
+    response = model.attrs.get("response")
+    if isinstance(model, xr.Dataset) and term_names(model) == [UNNAMED_TERM] and isinstance(curves, xr.DataArray):
+        return as_dataset(curves.rename(UNNAMED_TERM) if curves.name in (None, response) else curves)
+    return as_dataset(curves, response)
 
 
 def inputs_attrs(spec: Spec) -> dict[str, str]:

@@ -9,6 +9,7 @@ import xarray as xr
 from hydroqr._engine.execution.work import OK
 from hydroqr._engine.inputs.options import middle_of
 from hydroqr._engine.models.fit import doubts
+from hydroqr._engine.models.grid_edges import GRID_DIMS, edge_doubts
 from hydroqr._engine.models.learned import (
     LEAD,
     NO_WEIGHT,
@@ -28,7 +29,7 @@ _MOST_ROWS = 20
 _MANY_DROPPED = 0.2
 """A larger share of days dropped for gaps earns a warning."""
 _COUNTS = ("converged", "iterations", "status", "days_used", "days_dropped")
-_UNTOLD = ("curve_", "objective", "trained_until", "hydroqr_", "status_flags")
+_UNTOLD = ("curve_", "objective", "criterion", "trained_until", "hydroqr_", "status_flags")
 _GUIDES_TOLD, _LEADS_TOLD = 2, 6
 
 
@@ -41,6 +42,8 @@ def summary(model: xr.Dataset) -> Summary:
     shown = model.isel({dim: slice(_MOST_ROWS) for dim in looped}) if river else xr.Dataset()
     told = [name for name, values in model.items() if set(values.dims) <= own_dims]
     small = model[list(_COUNTS) if river else told]
+    if "quantile" in model.dims and {*GRID_DIMS} <= {*model.dims}:
+        small["criterion"] = model["criterion"]
     if "outlier" in model:
         small["days_trimmed"] = model["outlier"].sum(spec.day_dim)
     if "quantile" not in small.dims:
@@ -164,4 +167,4 @@ def _warnings(one: xr.Dataset, spec: Spec) -> list[str]:
     used, dropped = (int(_first_lead(one)[name]) for name in ("days_used", "days_dropped"))
     if dropped > _MANY_DROPPED * (used + dropped):
         found.append(f"{dropped} of {used + dropped} days were dropped for gaps in the predictors; see max_gap")
-    return found + (doubts(spec, used) if used else [])
+    return found + (doubts(spec, used) + edge_doubts(one, spec) if used else [])

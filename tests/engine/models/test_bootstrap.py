@@ -141,3 +141,30 @@ def test_a_band_never_replaces_a_surface(fitted):
     ds = fitted[0].assign(X_lower=fitted[0]["X"] ** 2)
     with pytest.raises(ValueError, match="Rename"):
         ds.pflqr.fit("Y", ["X", "X_lower"], **QUICK).pflqr.bootstrap(ds)
+
+
+def test_the_band_of_a_difference_covers_it_and_is_narrower_than_two_bands():
+    """Every quantile has the same β, and neighbouring ones share most of their noise. A wide γ would bias α."""
+    ds = synthetic(n_gauges=12)
+    with dask.config.set(scheduler="synchronous"):
+        model = ds.pflqr.fit("Y", "X", **QUICK | {"quantiles": [0.4, 0.6]}, gamma=0.02)
+        bands = model.pflqr.bootstrap(ds, level=0.8, n_resamples=19, difference=(0.6, 0.4))
+    np.testing.assert_allclose(bands["difference_beta_X"], model["beta_X"].diff("quantile").squeeze("quantile"))
+    assert covered(bands, "difference_beta_X", 0) > 0.75
+    assert covered(bands, "difference_alpha", 2 * 0.2533 * np.sqrt(1.09)) > 0.6
+    width, apart = (
+        (bands[f"{name}_upper"] - bands[f"{name}_lower"]).mean() for name in ("difference_beta_X", "beta_X")
+    )
+    assert width < 0.75 * np.sqrt(2) * apart
+    for wrong in [(0.6, 0.5), (0.4, 0.4), 0.4]:
+        with pytest.raises(ValueError, match=r"two of the model's quantiles, which are 0\.4, 0\.6"):
+            model.pflqr.bootstrap(ds, difference=wrong)
+
+
+def test_a_difference_by_lead_day_is_lazy():
+    ds = synthetic(n_days=60)
+    model = ds.pflqr.fit("Y", hydroqr.Lag("X"), horizon=2, **QUICK | {"quantiles": [0.2, 0.8]})
+    lower = model.pflqr.bootstrap(ds.chunk(gauge=1), level=0.5, n_resamples=5, difference=(0.8, 0.2))
+    assert lower["difference_alpha_lower"].chunks is not None
+    assert lower["difference_alpha_lower"].dims == ("gauge", "lead_day", "hour")
+    assert (lower["difference_alpha_lower"] > 1).all()

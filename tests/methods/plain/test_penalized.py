@@ -214,3 +214,68 @@ def test_mary_river(real_data, gamma):
     predicted = np.concatenate([model.sel(quantile=[level]).pflqr.predict(ds).flow.values for level in levels])
     np.testing.assert_allclose((ds.flow.values < predicted)[:, 1:2139].mean(axis=(1, 2)), levels, atol=0.005)
     assert rmspe(ds.flow.values[2139:], predicted[1, 2139:]) <= 1.6
+
+
+def test_a_quantile_does_not_depend_on_the_others_that_are_fitted():
+    ds = curves(n=80)
+    alone, among = (fit(ds, ["X"], taus).sel(quantile=0.9) for taus in ([0.9], [0.2, 0.5, 0.9]))
+    xr.testing.assert_equal(alone.beta_X, among.beta_X)
+
+
+def test_a_term_that_only_widens_the_band_is_kept_in_the_tails():
+    ds = curves(n=300)
+    ds["width"] = "day", np.random.default_rng(5).uniform(0.1, 2, 300)
+    ds["Y"] = ds.truth + (ds.Y - ds.truth) / 0.3 * ds.width
+    separate, shared = (fit(ds, ["X", "z", "width"], [0.1, 0.5, 0.9], shared_penalty=own) for own in (False, True))
+    for model in (separate, shared):
+        np.testing.assert_allclose(model.beta_width.mean("hour"), [-1.28, 0, 1.28], atol=0.15)
+    for name in ("lambda1", "lambda2_X", "lambda2_width"):
+        assert np.ptp(shared[name].values) == 0
+
+
+def test_a_shared_penalty_is_the_best_of_a_grid_for_the_quantiles_together():
+    grid = ([1.0], [1e-6, 1e-2, 10, 1e4, 1e7])
+    model = fit(curves(), ["X"], [0.05, 0.5, 0.95], penalty=grid, shared_penalty=True)
+    joint = (model.criterion / model.criterion.min("lambda2_grid")).mean("quantile")
+    assert (model.lambda2_X == joint.idxmin("lambda2_grid").item()).all()
+    with pytest.raises(ValueError, match="needs the plain model"):
+        fit(curves(), ["X"], method="pffr", shared_penalty=True)
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_the_edge_of_a_grid_draws_a_warning(shared, recwarn):
+    ds, options = curves(), {"x": ["X", "z"], "quantiles": [0.25, 0.5], "shared_penalty": shared}
+    fit(ds, penalty=([1], [1e-6, 10, 1e7]), **options)
+    assert not recwarn
+    with pytest.warns(UserWarning, match="best λ2.* is 1000, the least of its grid.*Add smaller"):
+        model = fit(ds, penalty=([1], [1e3, 1e5, 1e7]), **options)
+    assert "the least of its grid" in model.pflqr.summary()
+    with pytest.warns(UserWarning, match="the largest of its grid.*Add larger"):
+        fit(ds, penalty=([1], [1e-4, 1e-2, 1]), **options)
+
+
+def test_the_mary_rivers_surfaces_can_be_compared(real_data):
+    ds = xr.load_dataset(real_data / "rivers" / "mary.nc")
+    model = ds.pflqr.fit("flow", hydroqr.Lag("flow"), quantiles=[0.05, 0.25, 0.5, 0.75, 0.95])
+    largest = abs(model.beta_flow).max(["hour", "hour_flow"])
+    assert model.lambda2_flow.max() / model.lambda2_flow.min() < 11
+    assert largest.max() / largest.min() < 3
+
+
+@pytest.mark.parametrize(("y", "x", "term"), [("Y", "X", "X"), (None, None, "x"), ("flow", "flow", "x")])
+def test_one_array_on_another(y, x, term):
+    ds, options = curves(n=40), {"quantiles": [0.5], "penalty": (1, 1)}
+    response, predictor = ds.Y.rename(y), ds.X.rename(x)
+    model, wanted = response.pflqr.fit(x=predictor, **options), fit(ds, ["X"], penalty=(1, 1))
+    np.testing.assert_array_equal(model[f"beta_{term}"], wanted.beta_X)
+    np.testing.assert_array_equal(model.pflqr.predict(predictor)[y or "y"], predict(wanted, ds))
+
+
+def test_arrays_mix_with_other_terms_and_must_share_their_days():
+    ds = curves(n=40)
+    model = ds[["Y", "z"]].pflqr.fit("Y", [ds.X.rename(None), "z"], quantiles=[0.5], penalty=(1, 1))
+    assert {"beta_x1", "beta_z"} <= {*model}
+    with pytest.raises(ValueError, match="differ along 'day'"):
+        ds.Y.pflqr.fit(x=ds.X[1:])
+    with pytest.raises(ValueError, match=r"differ along 'hour'.*rename"):
+        ds.Y.pflqr.fit(x=ds.X.rename(s="hour"))
