@@ -7,17 +7,18 @@ from functools import cached_property
 from importlib.metadata import version
 from typing import Any
 
+import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hydroqr._basin.gauge_inputs import GaugeInputs
+from hydroqr._basin.inputs.gauge_inputs import GaugeInputs
+from hydroqr._basin.inputs.sources import Sources
+from hydroqr._basin.inputs.what_if import WhatIf, supposing, what_if_remarks
 from hydroqr._basin.joining import failed_like, joined
 from hydroqr._basin.models import Models, SavedModel
-from hydroqr._basin.sources import Sources
-from hydroqr._basin.time_axis import DAY, HOUR, time_text
+from hydroqr._basin.series.time_axis import DAY, HOUR, time_text
 from hydroqr._basin.warning_levels import warning_levels
-from hydroqr._basin.what_if import WhatIf, supposing, what_if_remarks
 from hydroqr._core.messages import counted
 from hydroqr._core.remarks import FLAGS, Flag, Remark
 from hydroqr._engine.execution.schedulers import Scheduler
@@ -151,7 +152,8 @@ class Issuer:
         # The model of one named gauge forecasts it alone, and reads its neighbours.
         model, ds = saved.model.isel(gauge=0), inputs.recent().assign_attrs(title=self._sources.title)
         results: list[xr.Dataset]
-        with warnings.catch_warnings():
+        # One gauge's forecast is too small a task to send to a cluster.
+        with warnings.catch_warnings(), dask.config.set(scheduler="synchronous"):
             warnings.filterwarnings("ignore", r"\d+ of \d+ gauges")
             if members := self._plan.entry.members:
                 options: dict[str, Any] = {"seed": 0, "adapt": "auto", "issue_time": None, "screen": "auto"}

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hydroqr._basin.facts import fact_coords
 from hydroqr._basin.file.schema import RIVER
-from hydroqr._basin.series import in_units
+from hydroqr._basin.series.facts import fact_coords
+from hydroqr._basin.series.variables import in_units
 from hydroqr._core.remarks import FLAGS, STATUS, Flag
 from hydroqr._engine.inputs.times import time_coords
 from hydroqr._io.cf.writing import follow_cf, in_utc, on_local_clock

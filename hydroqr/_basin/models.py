@@ -16,9 +16,9 @@ import pandas as pd
 import xarray as xr
 
 from hydroqr._basin.file.plan import BasinPlan
-from hydroqr._basin.gauge_inputs import GaugeInputs
+from hydroqr._basin.inputs.gauge_inputs import GaugeInputs
+from hydroqr._basin.series.time_axis import DAY
 from hydroqr._basin.store import write_files
-from hydroqr._basin.time_axis import DAY
 from hydroqr._core.remarks import FLAGS, STATUS, Flag
 from hydroqr._service import result_files
 from hydroqr._service.records import as_bad_input, read_model

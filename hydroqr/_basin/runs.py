@@ -13,12 +13,12 @@ import xarray as xr
 from hydroqr._basin.file.plan import BasinPlan
 from hydroqr._basin.file.schema import OBSERVED
 from hydroqr._basin.file.values import duration
+from hydroqr._basin.inputs.sources import Sources
 from hydroqr._basin.issuing import BasinForecast, Issuer, NoForecastError
 from hydroqr._basin.models import Models
 from hydroqr._basin.products import publish
-from hydroqr._basin.sources import Sources
+from hydroqr._basin.series.time_axis import DAY, TimeAxis, time_text
 from hydroqr._basin.store import Store
-from hydroqr._basin.time_axis import DAY, TimeAxis, time_text
 from hydroqr._basin.verifying import Verification, verify
 from hydroqr._core.messages import duration_text, warn
 

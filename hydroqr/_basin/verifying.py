@@ -10,11 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from hydroqr._basin.file.schema import RIVER
+from hydroqr._basin.inputs.sources import Sources
 from hydroqr._basin.joining import RESPONSE
-from hydroqr._basin.series import in_units
-from hydroqr._basin.sources import Sources
+from hydroqr._basin.series.time_axis import time_text
+from hydroqr._basin.series.variables import in_units
 from hydroqr._basin.store import Store, read_kept, write_files
-from hydroqr._basin.time_axis import time_text
 from hydroqr._basin.warning_levels import joined_levels, warning_levels
 from hydroqr._core.messages import counted, warn
 from hydroqr._engine.verification.layouts import as_forecast
@@ -70,7 +70,7 @@ def verify(
     record = sources.readings(RIVER)
     for is_replay, times in kept.items():
         forecasts = _alike([forecast for path in times if (forecast := read_kept(path)) is not None], record)
-        if forecasts and (parts := list(_parts(as_archive(forecasts, sources.plan.entry.horizon), record, sources))):
+        if forecasts and (parts := list(_parts(forecasts, record, sources))):
             first, last = (time_text(forecasts[place].attrs["issue_time"]) for place in (0, -1))
             subject = f"{counted(len(forecasts), 'replayed forecast' if is_replay else 'issued forecast')}"
             return _reported(parts, f"{subject} from {first} to {last}", sources, store)
@@ -104,9 +104,10 @@ def _alike(forecasts: list[xr.Dataset], record: xr.Dataset) -> list[xr.Dataset]:
 
 
 def _parts(
-    archive: xr.Dataset, record: xr.Dataset, sources: Sources
+    forecasts: list[xr.Dataset], record: xr.Dataset, sources: Sources
 ) -> Iterable[tuple[xr.Dataset, xr.Dataset, xr.DataArray | None]]:
     """For each quantity, a hindcast of the gauges that can be scored, with their readings and warning levels."""
+    archive = as_archive(forecasts, sources.plan.entry.horizon)
     for quantity, values in archive.data_vars.items():
         if quantity not in record:
             continue
@@ -118,9 +119,19 @@ def _parts(
         if gauges:
             laid_out = as_forecast(archive[[quantity]].sel(gauge=gauges), observed := observed.sel(gauge=gauges))
             hindcast = laid_out.values.to_dataset().assign_attrs(laid_out.attrs, title=sources.title, as_issued=1)
-            own = [g for g in gauges if sources.plan.gauges[g].response == quantity]
-            levels = [warning_levels(sources.plan, gauge, hindcast.sel(gauge=[gauge]), record.copy) for gauge in own]
+            own = [gauge for gauge in gauges if sources.plan.gauges[gauge].response == quantity]
+            newest = [_newest(forecasts, gauge, hindcast[quantity]) for gauge in own]
+            levels = [warning_levels(sources.plan, *each, record.copy) for each in zip(own, newest, strict=True)]
             yield hindcast, observed, joined_levels(levels, gauges)
+
+
+def _newest(forecasts: list[xr.Dataset], gauge: str, like: xr.DataArray) -> xr.Dataset:
+    """A gauge's last forecast of a quantity, which holds the rating for a warning level that is a flow."""
+    having = (each.sel(gauge=[gauge]) for each in reversed(forecasts) if gauge in each["gauge"] and like.name in each)
+    newest = next(each for each in having if each[like.name].notnull().any())
+    return newest.assign({like.name: in_units(newest[like.name], like.attrs.get("units"))}).assign_attrs(
+        response=like.name
+    )
 
 
 def _reported(

@@ -10,7 +10,7 @@ import pytest
 
 import hydroqr
 from hydroqr._basin.feeds import download
-from hydroqr._basin.time_axis import TimeAxis
+from hydroqr._basin.series.time_axis import TimeAxis
 from hydroqr._io.catalog.synthetic import synthetic_basin
 
 QUICK = "horizon: 1\nquantiles: [0.1, 0.5, 0.9]\nmembers: 0\n"

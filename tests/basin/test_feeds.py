@@ -11,7 +11,7 @@ import pytest
 
 from hydroqr._basin.feeds import local_record
 from hydroqr._basin.file.plan import BasinPlan
-from hydroqr._basin.sources import Sources
+from hydroqr._basin.inputs.sources import Sources
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "feeds.md").read_text(encoding="utf-8")
 USGS, ENVIRONMENT_AGENCY, OPEN_METEO = re.findall(r"```yaml\n(.*?)```", MANUAL, re.DOTALL)

@@ -11,7 +11,7 @@ from urllib.parse import parse_qsl, urlencode, urljoin, urlsplit
 import requests
 import urllib3
 
-from hydroqr._basin.feeds.addresses import FeedError
+from hydroqr._basin.file.addresses import FeedError
 
 MOST_PAGES = 1000
 MOST_BYTES = 256 * 2**20

@@ -1,4 +1,4 @@
-"""Everything that the feeds have sent, with the time at which it came.
+"""Everything that the feeds and the growing grids have given, with the time at which it came.
 
 Rows are only ever added, and each reply is one SQLite transaction, so a kill or a full disk loses nothing. A revised
 reading is a new row, which lets a replay see the value that stood before.
@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hydroqr._basin.issues import interval_means
-from hydroqr._basin.time_axis import HOUR, TimeAxis
+from hydroqr._basin.series.issues import interval_means
+from hydroqr._basin.series.time_axis import HOUR, TimeAxis
 from hydroqr._core.types import Floats
 from hydroqr._engine.inputs.archives import lead_edges
 from hydroqr._service.destination import RunError
@@ -31,6 +31,7 @@ CREATE TABLE IF NOT EXISTS series (
     source TEXT, id TEXT, steps TEXT, use TEXT, variable TEXT, units TEXT, fetched INT, times BLOB, readings BLOB);
 CREATE TABLE IF NOT EXISTS issues (
     source TEXT, id TEXT, variable TEXT, units TEXT, known INT, issued INT, edges BLOB, members INT, means BLOB);
+CREATE TABLE IF NOT EXISTS files (reader TEXT, mark TEXT);
 CREATE INDEX IF NOT EXISTS fetches_of ON fetches (source, id);
 CREATE INDEX IF NOT EXISTS series_of ON series (source, id);
 CREATE INDEX IF NOT EXISTS issues_of ON issues (source, id, variable, issued);
@@ -63,15 +64,20 @@ class LocalRecord:
     def add(self, source: str, asked: str, span: tuple[pd.Timestamp, pd.Timestamp], replies: dict[str, Reply]) -> None:
         """Keep what is new or revised in each gauge's reply to one request, all of it or none."""
         with self._connection() as db:
-            for gauge, reply in replies.items():
-                for use, variables in reply.series.items():
-                    for name, values in variables.items():
-                        self._add_series(db, Feed(source, gauge), use, name, values, reply.fetched)
-                for name, values in reply.archives.items():
-                    self._add_issues(db, Feed(source, gauge), name, values, reply)
+            self._add_replies(db, source, replies)
             for gauge in {asked, *replies} if replies else ():
                 times = map(self._seconds, (next(iter(replies.values())).fetched, *span))
                 db.execute("INSERT INTO fetches VALUES (?, ?, ?, ?, ?, ?)", (source, gauge, self._steps, *times))
+
+    def add_files(self, source: str, replies: dict[str, Reply], reader: str, marks: list[str]) -> None:
+        """Keep what a reader found in some files, and that it has read them."""
+        with self._connection() as db:
+            self._add_replies(db, source, replies)
+            db.executemany("INSERT INTO files VALUES (?, ?)", [(reader, mark) for mark in marks])
+
+    def files_read(self, reader: str) -> set[str]:
+        with self._connection() as db:
+            return {mark for (mark,) in db.execute("SELECT mark FROM files WHERE reader=?", (reader,))}
 
     def asked(self, feed: Feed) -> tuple[pd.Timestamp, pd.Timestamp] | None:
         """From the first time that was asked for, to the last observation or else the last time asked for."""
@@ -97,10 +103,11 @@ class LocalRecord:
     @contextmanager
     def _connection(self) -> Iterator[sqlite3.Connection]:
         try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
             with closing(sqlite3.connect(self.path, timeout=60)) as db, db:
                 db.executescript(_TABLES)
                 yield db
-        except sqlite3.Error as error:
+        except (sqlite3.Error, OSError) as error:
             raise RunError(
                 f"Could not use the local record {self.path} ({error}). Nothing in it was changed. Check the disk's "
                 "free space and your permissions; if the file is damaged, restore it or move it away."
@@ -117,6 +124,14 @@ class LocalRecord:
 
     def _times(self, seconds: object) -> pd.DatetimeIndex:
         return (pd.to_datetime(np.asarray(seconds), unit="s") + self.axis.utc_offset).as_unit("ns")
+
+    def _add_replies(self, db: sqlite3.Connection, source: str, replies: dict[str, Reply]) -> None:
+        for gauge, reply in replies.items():
+            for use, variables in reply.series.items():
+                for name, values in variables.items():
+                    self._add_series(db, Feed(source, gauge), use, name, values, reply.fetched)
+            for name, values in reply.archives.items():
+                self._add_issues(db, Feed(source, gauge), name, values, reply)
 
     def _add_series(
         self, db: sqlite3.Connection, feed: Feed, use: Use, name: str, values: xr.DataArray, fetched: pd.Timestamp

@@ -11,8 +11,8 @@ import xarray as xr
 
 from hydroqr._basin.feeds.local_record import Reply, Use
 from hydroqr._basin.feeds.open_meteo import hourly_series, open_meteo_document
-from hydroqr._basin.series import as_rate, variables_at
-from hydroqr._basin.time_axis import HOUR, TimeAxis
+from hydroqr._basin.series.time_axis import HOUR, TimeAxis
+from hydroqr._basin.series.variables import as_rate, as_series, variables_at
 from hydroqr._core.messages import listing
 from hydroqr._io.curves.series import to_series
 from hydroqr._io.opening import open_gauges, to_curves
@@ -36,7 +36,7 @@ def read_replies(
             curves = open_gauges({asked: paths} if asked else paths, **options).load()
         except ValueError as error:
             raise ValueError(str(error).replace(str(Path(folder, "page")), "page ")) from None
-    series = to_series(curves) if "hour" in curves.dims else curves
+    series = as_series(curves, axis)
     gauges = series["gauge"].values.tolist() if "gauge" in series.dims else [asked]
     return {gauge: _reply(variables_at(series, gauge), uses, axis, now) for gauge in gauges}
 

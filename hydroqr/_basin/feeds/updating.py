@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 import pandas as pd
 import requests
 
-from hydroqr._basin.feeds.addresses import DATE_FIELDS, PLACE_FIELDS, Address, FeedError, date_fields, fields_of
 from hydroqr._basin.feeds.download import FeedDownError, pages
 from hydroqr._basin.feeds.local_record import Feed, LocalRecord, Use
 from hydroqr._basin.feeds.replies import read_replies
+from hydroqr._basin.file.addresses import DATE_FIELDS, PLACE_FIELDS, Address, FeedError, date_fields, fields_of
 from hydroqr._basin.file.plan import BasinPlan
 from hydroqr._basin.file.schema import FORECASTS, OBSERVED, Reference, SourceEntry
-from hydroqr._basin.time_axis import DAY
+from hydroqr._basin.series.time_axis import DAY
 from hydroqr._core.messages import warn
 from hydroqr._service.destination import RunError
 

@@ -1,1 +1,1 @@
-"""The basin file: what it may say, and how it is read and first written."""
+"""The basin file: what it may say, and how it is read and checked."""

@@ -12,7 +12,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from hydroqr._basin.feeds.addresses import fields_of
+from hydroqr._basin.file.addresses import fields_of
 from hydroqr._basin.file.document import Document, Location
 from hydroqr._basin.file.schema import RIVER, ROLES, BasinEntry, GaugeEntry, Reference, UnknownKeyError
 from hydroqr._core.messages import counted, listing

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from hydroqr._basin.feeds.addresses import check_address
+from hydroqr._basin.file.addresses import check_address
 from hydroqr._basin.file.values import (
     Area,
     ClockName,
@@ -88,7 +88,7 @@ class SourceEntry(Section):
                 raise ValueError(f"all sources share one {name}. Move it to the top level of the file")
             if name not in (*_READ_OPTIONS, "crs", "min_cover", "max_distance"):
                 raise UnknownKeyError(name, [name for name in _READ_OPTIONS if name not in _SHARED_BY_SOURCES])
-        read = typed(dict(read)) | {name: float(read[name]) for name in ("min_cover",) if name in read}
+        read = typed(dict(read)) | {name: float(read[name]) for name in ("min_cover", "max_distance") if name in read}
         checked_options(**{name: value for name, value in read.items() if name in _READ_OPTIONS})
         return read
 

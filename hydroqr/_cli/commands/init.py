@@ -2,7 +2,7 @@
 
 import argparse
 
-from hydroqr._basin.file.draft import write_draft
+from hydroqr._basin.draft import write_draft
 from hydroqr._cli import summary
 from hydroqr._cli.console import Exit, printable
 from hydroqr._cli.reading import read_options

@@ -6,7 +6,7 @@ import time
 from hydroqr._basin.file.plan import BasinPlan
 from hydroqr._basin.issuing import BasinForecast
 from hydroqr._basin.runs import Runs
-from hydroqr._basin.time_axis import time_text
+from hydroqr._basin.series.time_axis import time_text
 from hydroqr._cli import summary
 from hydroqr._cli.cluster import running_on
 from hydroqr._cli.console import Exit, nearby, say

@@ -11,11 +11,11 @@ import xarray as xr
 
 from hydroqr._basin.file.plan import BasinPlan
 from hydroqr._basin.file.values import duration
-from hydroqr._basin.gauge_inputs import GaugeInputs
-from hydroqr._basin.issues import newest_means
-from hydroqr._basin.series import in_units
-from hydroqr._basin.sources import Sources
-from hydroqr._basin.time_axis import DAY, HOUR, TimeAxis, time_text
+from hydroqr._basin.inputs.gauge_inputs import GaugeInputs
+from hydroqr._basin.inputs.sources import Sources
+from hydroqr._basin.series.issues import newest_means
+from hydroqr._basin.series.time_axis import DAY, HOUR, TimeAxis, time_text
+from hydroqr._basin.series.variables import in_units
 from hydroqr._core.messages import listing
 from hydroqr._core.remarks import Flag, Remark
 from hydroqr._core.types import Floats
@@ -87,8 +87,8 @@ class WhatIf:
             return f"is at {listing(lacking)}, but no such gauge has {self.name}. A time follows 'from', not 'at'"
         if self.gauges and self.name != "rain":
             return "changes a series that every gauge below it reads. Leave out 'at'"
-        if not now <= self.start < min(self.end, last):
-            return f"must start within the forecast, which runs from {time_text(now)} to {time_text(last)}"
+        if not now <= self.start < min(self.end, last) or (self.name == "rain" and self.end > last):
+            return f"must lie within the forecast, which runs from {time_text(now)} to {time_text(last)}"
         if self.name == "rain" and self.amount:
             if self.sign != "+" or not re.search(r"\d ?(mm|cm|in|inch|inches)$", self.amount):
                 return f"must add a depth of rain. Write it like {_EXAMPLES}"

@@ -1,7 +1,7 @@
 """Open a basin's sources on one time axis, and give each gauge's series as it was known at a time."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -9,23 +9,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hydroqr._basin.facts import FACTS, fact_coords, facts_in
 from hydroqr._basin.feeds.local_record import Feed, LocalRecord
 from hydroqr._basin.feeds.updating import ids_asked, update_feeds, use_of
 from hydroqr._basin.file.plan import BasinPlan
 from hydroqr._basin.file.schema import OBSERVED, RIVER, Reference, SourceEntry
-from hydroqr._basin.series import as_rate, chosen, in_units, last_wins, variables_at, weighted_mean
-from hydroqr._basin.time_axis import TimeAxis
+from hydroqr._basin.file.values import duration
+from hydroqr._basin.inputs.growing_grids import add_new_files, is_growing
+from hydroqr._basin.inputs.opening import SourceFiles
+from hydroqr._basin.series.facts import FACTS, fact_coords, facts_in
+from hydroqr._basin.series.time_axis import TimeAxis
+from hydroqr._basin.series.variables import as_rate, as_series, chosen, in_units, last_wins, variables_at, weighted_mean
 from hydroqr._core.messages import listing
 from hydroqr._engine.inputs.archives import is_archive
-from hydroqr._io.curves.assembly import UNNAMED_KEY
-from hydroqr._io.curves.series import to_series
-from hydroqr._io.grids.means import catchment_means
-from hydroqr._io.opening import open_gauges, to_curves
-from hydroqr._io.time.clocks import NOT_STATED
-from hydroqr._service.records import as_bad_input, loaded_if_small
-
-_OF_AVERAGING = ("crs", "min_cover", "max_distance")
+from hydroqr._io.curves.assembly import REPORT_KEY, UNNAMED_KEY
+from hydroqr._io.opening import to_curves
+from hydroqr._service.records import as_bad_input
 
 
 class Sources:
@@ -35,7 +33,8 @@ class Sources:
         self.plan = plan
         self.faults: dict[str, None] = {}
         """What could not be read or fetched, in the order in which it was met."""
-        self._opened: dict[Any, xr.Dataset | ValueError] = {}
+        self._opened: dict[Any, xr.Dataset | dict[str, Feed] | ValueError] = {}
+        self._files: dict[str, SourceFiles] = {}
         self._dead_feeds: dict[Feed, str] = {}
         self._units: dict[str, str | None] = {str(quantity): unit for quantity, unit in plan.entry.units.items()}
 
@@ -47,9 +46,10 @@ class Sources:
         rivers = dict.fromkeys(reference.source for _, role, reference in self.plan.references() if role in RIVER)
         for name in (name for name in rivers if entry.sources[name].files):
             try:
-                if "hour" in (curves := self._files(name, stated)).dims:
-                    self._opened[name] = _as_series(curves)
-                    return TimeAxis.of(curves)
+                self._files[name] = SourceFiles(self.plan, name, stated)
+                if "hour" in (curves := self._files[name].records()).dims:
+                    self._opened[name] = as_series(curves, axis := TimeAxis.of(curves))
+                    return axis
             except ValueError as error:
                 errors.append(self.plan.document.error(("sources", name), f"{name}: {error}"))
         if entry.step is None or (errors and entry.clock is None):
@@ -90,6 +90,8 @@ class Sources:
                 parts, where = parts[:1], self.plan.document.where(self.plan.location(gauge, role))
                 text = f"the {role} from {reference.source!r} ({where}) cannot be used: {str(error).rstrip('.')}"
                 faults += [] if dead else [text]
+            if (files := self._files.get(reference.source)) is not None:
+                self.faults |= {f"the source {files.name!r} is incomplete, since {why}": None for why in files.left_out}
         self.faults |= dict.fromkeys(faults)
         return (_trimmed(parts[0]) if parts else None), faults
 
@@ -115,7 +117,8 @@ class Sources:
         for reference in own.series.get(own.response, ()):
             if self.plan.entry.sources[reference.source].files:
                 with suppress(ValueError, KeyError):
-                    found |= facts_in(self._open(reference.source).sel(gauge=next(iter(reference.id), gauge)))
+                    if isinstance(ds := self._open(reference.source), xr.Dataset):
+                        found |= facts_in(ds.sel(gauge=next(iter(reference.id), gauge)))
         return found | {fact: value for fact in FACTS if (value := getattr(own, fact)) is not None}
 
     def _dead(self, gauge: str, reference: Reference) -> list[str]:
@@ -144,7 +147,17 @@ class Sources:
             return values
         if is_archive(values):
             return values.sel(issue_time=slice(known_at - source.delay))
-        return values.sel(time=slice(known_at - source.delay - self.axis.step)) if role in OBSERVED else values
+        # A value that is held over several steps is known only when the last of them has ended.
+        interval = max([self.axis.step, *(self._logging_interval(reference.source, id_, values) for id_ in found)])
+        return values.sel(time=slice(known_at - source.delay - interval)) if role in OBSERVED else values
+
+    def _logging_interval(self, name: str, id_: str, values: xr.DataArray) -> pd.Timedelta:
+        ds = self._opened.get(name)
+        reports = ds.encoding[REPORT_KEY].get(values.name, {}) if isinstance(ds, xr.Dataset) else {}
+        report = reports.get(id_) or next(iter(reports.values()), {})
+        with suppress(ValueError):
+            return pd.Timedelta(duration(report.get("source_step")))
+        return self.axis.step
 
     def _refuse_foresight(
         self, gauge: str, role: str, reference: Reference, variable: str, known_at: pd.Timestamp | None
@@ -165,6 +178,10 @@ class Sources:
             stored = self.record.variables(Feed(name, id_), use_of(role), known_at)
             return stored or self.record.variables(Feed(name, ""), use_of(role), known_at)
         ds = self._open(name, known_at if source.url else None)
+        if isinstance(ds, dict):
+            if id_ not in ds:
+                raise ValueError(f"there is no outline of {id_!r}. Add it to the catchments, or give it its own")
+            return self.record.variables(ds[id_], "observed") | self.record.variables(ds[id_], "forecast")
         ids = ds["gauge"].values.tolist() if "gauge" in ds.dims else []
         # A file that names no gauge can serve any, as a tide table does, but is only one gauge's river.
         if not ids or (len(ids) == 1 and ds.encoding[UNNAMED_KEY] and role not in RIVER):
@@ -174,35 +191,28 @@ class Sources:
             raise ValueError(f"it has no gauge {id_!r}, only {listing(ids)}. Name the right one, as in {example}")
         return variables_at(ds, id_)
 
-    def _open(self, name: str, known_at: pd.Timestamp | None = None) -> xr.Dataset:
-        key, options = name if known_at is None else (name, known_at), self.axis.read_options
+    def _open(self, name: str, known_at: pd.Timestamp | None = None) -> xr.Dataset | dict[str, Feed]:
+        """Its series, or where in the local record each gauge's are."""
+        key = name if known_at is None else (name, known_at)
         if key not in self._opened:
+            files = self._files[name] = SourceFiles(self.plan, name, self.axis.read_options)
             try:
                 with as_bad_input():
-                    self._opened[key] = _as_series(self._on_the_clock(self._curves(name, options, known_at)))
-            except (ValueError, ImportError) as error:
-                self._opened[key] = ValueError(str(error))
+                    self._opened[key] = self._read(files, known_at)
+            except ValueError as error:
+                self._opened[key] = error
         if isinstance(opened := self._opened[key], ValueError):
             raise opened
         return opened
 
-    def _curves(self, name: str, options: dict[str, Any], known_at: pd.Timestamp | None) -> xr.Dataset:
-        source = self.plan.entry.sources[name]
+    def _read(self, files: SourceFiles, known_at: pd.Timestamp | None) -> xr.Dataset | dict[str, Feed]:
+        source = files.source
+        if is_growing(source):
+            return add_new_files(files, self.record)
         if source.grid:
-            with _options_under_read():
-                means = catchment_means(self.plan.patterns(source.grid), self._outlines(name), **source.read, **options)
-            return means.load(scheduler="synchronous")
-        if not source.rain_gauges:
-            return self._files(name, options)
-        gauges = self._stored_rain_gauges(name, source, known_at) if source.url else self._files(name, options)
-        averaging = {option: source.read[option] for option in _OF_AVERAGING if option in source.read}
-        return catchment_means(_placed(gauges, source), self._outlines(name), **averaging)
-
-    def _files(self, name: str, options: dict[str, Any]) -> xr.Dataset:
-        source = self.plan.entry.sources[name]
-        read = {option: value for option, value in source.read.items() if option not in _OF_AVERAGING}
-        with _options_under_read(), as_bad_input():
-            return loaded_if_small(open_gauges(self.plan.patterns(source.files), chunks={}, **read, **options))
+            return as_series(files.grid_means(files.paths())[0], self.axis)
+        curves = self._stored_rain_gauges(files.name, source, known_at) if source.url else files.records()
+        return as_series(files.rain_gauge_means(curves) if source.rain_gauges else curves, self.axis)
 
     def _stored_rain_gauges(self, name: str, source: SourceEntry, known_at: pd.Timestamp | None) -> xr.Dataset:
         ids = list(source.rain_gauges) if isinstance(source.rain_gauges, dict) else []
@@ -216,62 +226,11 @@ class Sources:
         steps = self.axis.steps(*joined.indexes["time"][[0, -1]])
         return self.axis.curves(steps, list(rain), {"rain": joined.reindex(time=steps).variable})
 
-    def _outlines(self, name: str) -> dict[str, Any]:
-        """Of the gauges that use this source. A gauge with none is left out, and told that the source lacks it."""
-        plan = self.plan
-        wanted = {id_ for g, _, ref in plan.references() if ref.source == name for id_ in ref.id or [g]}
-        outlines = {}
-        if (catchments := plan.entry.catchments) is not None:
-            try:
-                from hydroqr._io.grids.outlines import read_outlines
-            except ModuleNotFoundError as error:
-                raise ValueError(f"outlines need {error.name}. Run: pip install 'hydroqr[grids]'") from None
-            outlines = dict(read_outlines(plan.path_of(catchments.file), catchments.id).items())
-        outlines |= {gauge: plan.path_of(own.outline) for gauge, own in plan.gauges.items() if own.outline}
-        if not wanted & outlines.keys():
-            raise ValueError(f"the outlines are of {listing(outlines)}, and not of {listing(sorted(wanted))}")
-        return {gauge: outline for gauge, outline in outlines.items() if gauge in wanted}
-
-    def _on_the_clock(self, curves: xr.Dataset) -> xr.Dataset:
-        if (clock := curves.attrs.get("clock", NOT_STATED)) != self.axis.clock:
-            raise ValueError(
-                f"its times are in {clock}, and the river's files state no clock. State theirs under their source, "
-                "as in read: {timezone: UTC}"
-            )
-        return curves
-
     def _in_basin_units(self, role: str, values: xr.DataArray) -> xr.DataArray:
         """All flows share one unit, and all stages: the stated one, or else the first that is read."""
         if role not in RIVER:
             return values
         return in_units(values, self._units.setdefault(role, values.attrs.get("units")))
-
-
-@contextmanager
-def _options_under_read() -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        hint = " Such an option goes under the source, as in read: {option: value}" if "=" in str(error) else ""
-        raise ValueError(f"{error}{hint}") from None
-
-
-def _as_series(curves: xr.Dataset) -> xr.Dataset:
-    series = to_series(curves) if "hour" in curves.dims else curves
-    series.encoding[UNNAMED_KEY] = curves.encoding.get(UNNAMED_KEY, ())
-    return series
-
-
-def _placed(gauges: xr.Dataset, source: SourceEntry) -> xr.Dataset:
-    """The rain gauges that the file lists, at its positions."""
-    if not isinstance(positions := source.rain_gauges, dict):
-        return gauges
-    ids = gauges["gauge"].values.tolist()
-    if (absent := [id_ for id_ in positions if id_ not in ids]) and not source.url:
-        raise ValueError(f"it has no rain gauge {listing(absent)}, only {listing(ids)}. Correct rain_gauges")
-    ids = [id_ for id_ in positions if id_ in ids]
-    latitudes, longitudes = np.transpose([positions[id_] for id_ in ids])
-    return gauges.sel(gauge=ids).assign_coords(latitude=("gauge", latitudes), longitude=("gauge", longitudes))
 
 
 def _trimmed(values: xr.DataArray) -> xr.DataArray | None:

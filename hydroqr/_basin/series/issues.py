@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hydroqr._basin.time_axis import HOUR
+from hydroqr._basin.series.time_axis import HOUR
 from hydroqr._core.types import Floats
 from hydroqr._engine.inputs.archives import lead_edges
 

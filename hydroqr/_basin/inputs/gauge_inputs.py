@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hydroqr._basin.facts import fact_coords
 from hydroqr._basin.file.schema import RIVER, ROLES
-from hydroqr._basin.issues import with_late_issues_at
-from hydroqr._basin.series import in_units
-from hydroqr._basin.sources import Sources
-from hydroqr._basin.time_axis import DAY, HOUR, TimeAxis
+from hydroqr._basin.inputs.sources import Sources
+from hydroqr._basin.series.facts import fact_coords
+from hydroqr._basin.series.issues import with_late_issues_at
+from hydroqr._basin.series.time_axis import DAY, HOUR, TimeAxis
+from hydroqr._basin.series.variables import in_units
 from hydroqr._core.messages import counted
 from hydroqr._core.remarks import Flag, Remark
 from hydroqr._engine.inputs.archives import is_archive

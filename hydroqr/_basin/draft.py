@@ -8,11 +8,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from hydroqr._basin.facts import facts_in
 from hydroqr._basin.file.schema import RIVER, ROLES
-from hydroqr._basin.file.survey import FoundSource, Survey
-from hydroqr._basin.series import chosen, variables_at
+from hydroqr._basin.series.facts import facts_in
+from hydroqr._basin.series.variables import chosen, variables_at
 from hydroqr._basin.store import write_files
+from hydroqr._basin.survey import FoundSource, Survey
 from hydroqr._core.messages import counted, duration_text, listing
 from hydroqr._io.time.clocks import NOT_STATED
 

@@ -6,16 +6,31 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hydroqr._basin.time_axis import HOUR
+from hydroqr._basin.series.time_axis import HOUR, TimeAxis
 from hydroqr._core.messages import listing
 from hydroqr._engine.inputs.archives import is_archive, lead_edges
 from hydroqr._engine.inputs.kinds import kind_in
 from hydroqr._engine.inputs.units import mm_per_hour
 from hydroqr._io.archives.archive import ARCHIVE_DIMS
+from hydroqr._io.curves.assembly import REPORT_KEY, UNNAMED_KEY
+from hydroqr._io.curves.series import to_series
 from hydroqr._io.quantities import DISCHARGE, RAIN, STAGE, is_summed
 from hydroqr._units.conversion import conversion
 
 RAIN_UNITS = "mm h-1"
+
+
+def as_series(curves: xr.Dataset, axis: TimeAxis) -> xr.Dataset:
+    """A source's curves over time, with what the readers noted of them."""
+    if (clock := curves.attrs["clock"]) != axis.clock:
+        raise ValueError(
+            f"its times are in {clock}, and the river's files state no clock. State theirs under their source, "
+            "as in read: {timezone: UTC}"
+        )
+    series = to_series(curves) if "hour" in curves.dims else curves.copy()
+    series.encoding[UNNAMED_KEY] = curves.encoding.get(UNNAMED_KEY, ())
+    series.encoding[REPORT_KEY] = {name: values.encoding.get(REPORT_KEY, {}) for name, values in curves.items()}
+    return series
 
 
 def variables_at(ds: xr.Dataset, gauge: str | None) -> dict[str, xr.DataArray]:

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from hydroqr._basin.file.schema import RIVER, ROLES
-from hydroqr._basin.series import chosen, variables_at
+from hydroqr._basin.series.variables import chosen, variables_at
 from hydroqr._core.messages import listing
 from hydroqr._engine.inputs.archives import is_archive
 from hydroqr._engine.inputs.kinds import kind_in

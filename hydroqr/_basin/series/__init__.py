@@ -1,0 +1,1 @@
+"""One gauge's series and archives on the time axis of a basin."""
