@@ -35,4 +35,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (RunError, OSError) as error:
         return complain(error, Exit.RUN_FAILED)
     except MemoryError:
-        return complain("out of memory. Use fewer --workers, or NetCDF or Zarr input, which streams.", Exit.RUN_FAILED)
+        return complain(
+            "out of memory. Use fewer --workers, or NetCDF or Zarr input, which is read a few gauges at a time. One "
+            "gauge's archive of forecasts is held whole, so keep fewer issues or members of a large one.",
+            Exit.RUN_FAILED,
+        )

@@ -63,6 +63,7 @@ def test_the_report_counts_events_at_the_warning_levels(run, basin, save):
         ("alert,flood\n1,2", "", "needs a column 'gauge'"),
         ("gauge,alert\nsynthetic_upper,1,500", "", "has 3 cells, and the header has 2"),
         ("gauge;alert\nsynthetic_upper;about 5", "", "'about 5' in 'alert' is not a number"),
+        ("gauge,alert,flood\nsynthetic_upper,#REF!,5", "", "'#REF!' in 'alert' is not a number"),
         ("gauge,flood stage\nsynthetic_upper,5", "", "is a stage with no unit"),
         ("gauge,alert\nsynthetic_upper,inf", "", "holds no warning level"),
         ("gauge,alert,units\nsynthetic_upper,2,m", "", "measure different things"),

@@ -143,11 +143,11 @@ def _response_and_units(observed: xr.Dataset, like: xr.Dataset | str) -> tuple[s
 
 
 def _is_words(table: LookupTable, column: Column) -> bool:
-    """Whether a column holds names, and no amounts. One that is blank is a level that no gauge has."""
+    """Whether a column holds names, and no amounts. Blanks are a level that no gauge has, and #REF! a lost one."""
     texts = [text for text in table.texts(column) if not is_blank(text)]
     # Where a gauge has several rows, their names may be "level 1" and "level 2".
     digit = r"\W*\d" if len(set(table.gauges or ())) < len(table.gauges or ()) else r".*\d"
-    return bool(texts) and not any(re.match(digit, text) or _years_in(text) for text in texts)
+    return bool(texts) and not any(re.match(f"#|{digit}", text) or _years_in(text) for text in texts)
 
 
 def _names_by_row(table: LookupTable, gauges: list[str], amounts: list[Column]) -> list[list[str]] | None:
