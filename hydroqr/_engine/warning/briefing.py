@@ -13,12 +13,13 @@ from hydroqr._core.remarks import FLAGS, STATUS, Flag
 from hydroqr._engine.forecasts.deadline import now_on
 from hydroqr._engine.forecasts.forecast import LAST_READING
 from hydroqr._engine.forecasts.quantile_forecast import GAUGE, MEMBER, Forecast
+from hydroqr._engine.inputs.options import middle_of
 from hydroqr._engine.models.opening import open_model
 from hydroqr._engine.models.upgrading import with_flags
 from hydroqr._engine.models.weather_inputs import WeatherInputs, weather_inputs
 from hydroqr._engine.warning.outlook import WARNING_LEVEL, outlook_of
 from hydroqr._engine.warning.readings import latest_readings, runs_past
-from hydroqr._engine.warning.standing import Peak, Standing, WarningLevel
+from hydroqr._engine.warning.standing import Ending, Peak, Standing, WarningLevel
 
 IS_SET, NOT_IN_THE_DATA = "is_set", "gauges_not_in_the_data"
 """A coordinate and an attribute of warning levels."""
@@ -95,13 +96,11 @@ class Briefing:
     @cached_property
     def presents(self) -> np.ndarray:
         """For each gauge, the step after which its horizon starts. Where it has stopped, its inputs tell that."""
-        issued, forecast = self.outlook["issued"].values, self.quantiles
+        issued = self.outlook["issued"].values
         if self.model is None or not any(flags & Flag.STALE for flags in self.flags):
             return issued
         horizon = np.timedelta64(int(self.model["lead_day"].max()) if "lead_day" in self.model.coords else 1, "D")
-        known = forecast.values.isel(quantile=0).notnull().transpose(GAUGE, *forecast.curve_dims).values
-        ends = forecast.times.values.ravel()[::-1][known.reshape(len(issued), -1)[:, ::-1].argmax(axis=1)]
-        return np.maximum(issued, ends - horizon)
+        return np.maximum(issued, np.array([ending.time for ending in self._endings]) - horizon)
 
     @cached_property
     def replayed(self) -> np.datetime64 | None:
@@ -134,6 +133,13 @@ class Briefing:
         record = record if GAUGE in record.dims else record.expand_dims(GAUGE)
         return record.transpose(GAUGE, *self.quantiles.curve_dims)
 
+    @cached_property
+    def _endings(self) -> list[Ending]:
+        forecast = self.quantiles
+        middles = forecast.values.isel(quantile=middle_of(forecast.taus)).transpose(GAUGE, *forecast.curve_dims)
+        times = forecast.times.values.ravel()
+        return [Ending.of(times, middle.ravel(), forecast.step_hours) for middle in middles.values]
+
     def _standings(self) -> Iterator[Standing]:
         found = {str(name): values.values for name, values in self.outlook.items()}
         names, step = self.fact("name", "station_name"), 24 / self._record.shape[2]
@@ -151,8 +157,11 @@ class Briefing:
                 trusted=readings.latest_of(trusted[place]) if screened else readings.last,
                 hours_old=float((self.now - readings.last.time) / _HOUR) - step,
                 step_hours=step,
+                now=self.now,
                 present=self.presents[place],
                 peak=Peak(*(found[name][place] for name in ("peak", "peak_low", "peak_high", "peak_time"))),
+                ending=self._endings[place],
+                is_foreseen="perfect_foresight" in self.forecast.attrs,
                 levels=levels,
                 unknown_levels=unknown,
             )

@@ -4,20 +4,23 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from hydroqr._core.remarks import Flag
+from hydroqr._core.types import Floats
 from hydroqr._engine.forecasts.deadline import CLOCK_SLACK_HOURS
 from hydroqr._engine.forecasts.exceedance import exceeds
 from hydroqr._engine.warning.cautions import cautions
 from hydroqr._engine.warning.outlook import LIKELY, POSSIBLE, chance_text
-from hydroqr._engine.warning.readings import Reading, Readings
+from hydroqr._engine.warning.readings import NO_TIME, Reading, Readings
 
 OLD_HOURS = 24
 """A last reading is too old for an all-clear once its step ended this long ago."""
 FRESH_HOURS = 3
 """It tells how high the river is now for this long, or for one step if that is longer."""
+ONWARD_HOURS = 6
 _NO_BAR_TO_AN_ALL_CLEAR = Flag.WHAT_IF | Flag.UNGAUGED | Flag.DOUBTED
 """A doubted reading is one only if it is above a level."""
 
@@ -68,6 +71,23 @@ class Peak:
 
 
 @dataclass(frozen=True)
+class Ending:
+    """The last step of a forecast's middle quantile."""
+
+    time: np.datetime64 = NO_TIME
+    value: float = np.nan
+    onward: float = np.nan
+    """Where it would be `ONWARD_HOURS` later, or one step if that is longer, if it kept to its last slope."""
+
+    @classmethod
+    def of(cls, times: np.ndarray, middle: Floats, step_hours: float) -> Self:
+        if not len(known := np.flatnonzero(~np.isnan(middle))[-2:]):
+            return cls()
+        before, last = middle[known[[0, -1]]]
+        return cls(times[known[-1]], last, last + (last - before) * max(ONWARD_HOURS / step_hours, 1))
+
+
+@dataclass(frozen=True)
 class Standing:
     gauge: str
     name: str
@@ -80,9 +100,13 @@ class Standing:
     hours_old: float
     """Since the end of the last reading's step. It is negative for a stamp in the future."""
     step_hours: float
+    now: np.datetime64
     present: np.datetime64
     """The step after which the horizon starts."""
     peak: Peak
+    ending: Ending
+    is_foreseen: bool
+    """Whether the weather that came stood in for its forecast."""
     levels: Sequence[WarningLevel]
     """From the lowest."""
     unknown_levels: Sequence[str] = ()
@@ -99,6 +123,12 @@ class Standing:
     @property
     def is_old(self) -> bool:
         return self.hours_old >= OLD_HOURS
+
+    @property
+    def is_mostly_past(self) -> bool:
+        """Whether more of the forecast lies behind than ahead."""
+        span, gone = ((time - self.present) / np.timedelta64(1, "h") for time in (self.ending.time, self.now))
+        return bool(gone - self.step_hours > span / 2)
 
     @property
     def is_in_the_future(self) -> bool:
@@ -136,9 +166,13 @@ class Standing:
             found.append(f"a doubted reading is over {self.passed_in_doubt[-1].name}")
         if self.is_old:
             found.append(f"no reading for {age_text(self.hours_old)}")
+        elif self.is_mostly_past:
+            found.append("most of the forecast is already past")
+        if rising := [level for level in self.levels if self.ending.value <= level.value < self.ending.onward]:
+            found.append(f"rising towards {rising[0].name} as the forecast ends")
         if self.is_in_the_future:
             found.append("readings stamped in the future")
-        if self.flags & Flag.NO_ARCHIVE:
+        if self.is_foreseen or self.flags & Flag.NO_ARCHIVE:
             found.append("bands that assume a perfect weather forecast")
         if self.levels and (lowest := self.levels[0]).known_chance < POSSIBLE < round(lowest.most_chance, 9):
             found.append(f"the {'members' if lowest.members else 'quantiles'} show only {lowest.chance_text}")

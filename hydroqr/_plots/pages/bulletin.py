@@ -103,7 +103,8 @@ def _index(cards: list[Card]) -> str:
 
 def _key(cards: list[Card], rains: list[RainSources]) -> str:
     style, gauges = cards[0].style, [card.gauge for card in cards]
-    entries = {"observed": "observed", "median": style.middle_name}
+    entries = {"observed": "observed"}
+    entries |= {} if all(gauge.flags & Flag.WHAT_IF for gauge in gauges) else {"median": style.middle_name}
     if all(np.array_equal(card.style.taus, style.taus) for card in cards):
         for depth, (low, high) in enumerate(style.bands):
             entries[f"band{depth}"] = canvas.band_name(style.taus[low], style.taus[high])

@@ -47,8 +47,7 @@ def cards_of(
             ahead = np.isfinite(values).any(axis=0)
             river = _River(gauge, style, float(starts[row]), past, days_of(times[ahead]), values[:, ahead], fallen)
             anchor = first_anchor + batch[GAUGE].start + row
-            end = times[ahead][-1] if ahead.any() else np.datetime64("NaT", "ns")
-            yield Card(gauge, style, anchor, _article(river, anchor, whys.get(gauge.gauge)), end)
+            yield Card(gauge, style, anchor, _article(river, anchor, whys.get(gauge.gauge)))
 
 
 def _start(gauge: Standing, style: Style) -> np.datetime64:

@@ -50,11 +50,11 @@ def headline(cards: Sequence[Card], absent: Sequence[str]) -> str:
         parts.append(_listed(f"No all-clear can be given for {counted(len(lines), 'gauge')}:", lines))
     closing = []
     if clear:
-        first = min(clear, key=lambda card: card.end)
-        until = f"up to {first.style.moment(first.end)}"
+        first = min(clear, key=lambda card: card.gauge.ending.time)
+        until = f"up to {first.style.moment(first.gauge.ending.time)}"
         who = "other has" if len(clear) == 1 else "others each have"
         closing.append(
-            f"{len(clear):,} {who} a chance under {canvas.percent(POSSIBLE)} {when}, {until}."
+            f"{len(clear):,} {who} under a {canvas.percent(POSSIBLE)} chance of passing one {when}, {until}."
             if parts or unwatched
             else f"No gauge has {chance}, {until}."
         )

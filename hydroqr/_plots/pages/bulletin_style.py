@@ -66,8 +66,6 @@ class Card:
     style: Style
     anchor: int
     html: str
-    end: np.datetime64
-    """Of its forecast's last step."""
 
     @property
     def link(self) -> str:

@@ -146,7 +146,7 @@ def pair(tmp_path, issued, record_of, read_page):
         flows = np.ones((2, 240))
         flows[1, -len(last) :] = last
         record = record_of(flows, gauges=["calm", "town"]).assign_coords(name=("gauge", ["Calm Ford", "Old <Town>"]))
-        values = np.ones((2, len(taus), 24)) * np.array([1, ahead])[:, None, None]
+        values = np.ones((2, len(taus), 24)) * np.array(np.broadcast_arrays(1, ahead)).reshape(2, 1, -1)
         forecast = issued(values, record, 240, list(taus)).assign(changes)
         forecast = with_remark(forecast, Remark.of(remark, "so it is"), ["town"]) if remark else forecast
         ensemble = issued(values[:, [0] * members], record, 240) if members else None
@@ -161,7 +161,7 @@ def pair(tmp_path, issued, record_of, read_page):
 def test_the_all_clear_says_how_long_it_holds(pair):
     assert (
         "No gauge has a chance of 10% or more of passing a warning level in any one step, up to Sat 11 Jan 23:00."
-        in (pair().words)
+        in (pair(hours_later=11, ahead=np.linspace(1, 5, 24)).words)
     )
 
 
@@ -172,6 +172,8 @@ def test_the_all_clear_says_how_long_it_holds(pair):
         ({"members": 5}, "the members show only under 20%"),
         ({"ahead": np.nan, "remark": Flag.FAILED}, "no forecast"),
         ({"hours_later": 30}, "no reading for 30 h"),
+        ({"hours_later": 13}, "most of the forecast is already past"),
+        ({"ahead": [1] * 22 + [3, 5]}, "rising towards flood as the forecast ends"),
         ({"remark": Flag.STALE}, "stale"),
         ({"remark": Flag.PARTIAL}, "hours missing"),
         ({"remark": Flag.MISSING_INPUT}, "input missing"),
