@@ -190,5 +190,5 @@ def unaccounted_for(briefings: Sequence[Briefing]) -> list[str]:
     return [gauge for gauge in dict.fromkeys(expected) if gauge not in present]
 
 
-def names_of(result: xr.Dataset) -> list[str]:
+def names_of(result: xr.Dataset | xr.DataArray) -> list[str]:
     return [label_text(name) for name in np.atleast_1d(result[GAUGE].values)]

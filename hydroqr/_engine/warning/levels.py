@@ -14,6 +14,7 @@ import xarray as xr
 from hydroqr._core.labels import label_text
 from hydroqr._core.messages import listing, warn
 from hydroqr._engine.forecasts.quantile_forecast import GAUGE, Forecast
+from hydroqr._engine.forecasts.rated import is_flow
 from hydroqr._engine.inputs.variables import variable
 from hydroqr._engine.verification.return_periods import return_levels, return_period
 from hydroqr._engine.warning.briefing import IS_SET, NOT_IN_THE_DATA, names_of
@@ -93,7 +94,7 @@ class WarningLevels:
         is_stage = kind_of(response, units) == STAGE
         for level in self._at(names_of(observed)):
             unit = _unit_of(level, response, units)
-            if unit != _YEARS and not (is_stage and kind_of("", unit) == DISCHARGE):
+            if unit != _YEARS and not (is_stage and is_flow(unit)):
                 _conversion(level, unit, units)
 
     def of(self, observed: xr.Dataset, like: xr.Dataset | str) -> xr.DataArray:
@@ -230,7 +231,10 @@ def _conversion(level: _Level, unit: str, units: str | None) -> tuple[float, flo
     try:
         return conversion(unit, units)
     except ValueError as error:
-        remedy = " For levels of stage, forecast the stage with variable=." if kind_of("level", unit) == STAGE else ""
+        remedy = ""
+        if is_flow(unit) != is_flow(units):
+            rated = "A stage needs a rating to take levels of flow."
+            remedy = f" {rated if is_flow(unit) else 'For levels of stage, forecast the stage with variable=.'}"
         raise ValueError(f"{level.where}: {error}{remedy}") from None
 
 
@@ -239,16 +243,22 @@ def _converted(first: _Level, amounts: xr.DataArray, units: str | None, forecast
     try:
         factor, offset = _conversion(first, unit, units)
     except ValueError:
-        if forecast is None or kind_of("", unit) != DISCHARGE:
+        if forecast is None or forecast.ratings is None or not is_flow(unit):
             raise
-        return _through_the_rating(first, amounts, forecast)
+        return _through_the_rating(first, amounts, forecast, forecast.ratings)
     return amounts.values * factor + offset
 
 
-def _through_the_rating(first: _Level, flows: xr.DataArray, forecast: Forecast) -> np.ndarray:
-    gauges = [label_text(gauge) for gauge in np.atleast_1d(forecast.values[GAUGE].values)]
+def _through_the_rating(first: _Level, flows: xr.DataArray, forecast: Forecast, ratings: xr.DataArray) -> np.ndarray:
+    """NaN at a gauge with no rating, which must not cost the others their warnings."""
+    gauges, own = names_of(ratings), flows[GAUGE].values.tolist()
+    is_rated = pd.Series(np.atleast_1d(ratings.values) != "", gauges)
+    if unrated := [gauge for gauge in own if not is_rated[gauge]]:
+        warn(
+            f"The level {first.name!r} is a flow, and no rating holds at {listing(unrated)}. Give it there as a stage."
+        )
     try:
-        stages = forecast.threshold(flows.reindex({GAUGE: gauges}))
+        stages = forecast.threshold(flows.reindex({GAUGE: gauges}).where(is_rated.to_numpy()))
     except ValueError as error:
         raise ValueError(f"{first.where}: {error}") from None
-    return pd.Series(np.atleast_1d(stages.values), gauges)[flows[GAUGE].values].to_numpy()
+    return pd.Series(np.atleast_1d(stages.values), gauges)[own].to_numpy()

@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 
 import hydroqr
 from hydroqr._engine.verification.return_periods import return_levels
+from hydroqr._io.catalog.synthetic import synthetic_basin
 
 GAUGES = ["Mill Bridge", "007", "bare"]
 EXPECTED = [[1.5, 2000], [3, np.nan], [np.nan, np.nan]]
@@ -77,3 +78,21 @@ def test_a_level_may_be_a_return_period_and_one_that_is_not_known_bars_the_all_c
     forecast = issued(np.ones((3, 2, 1)), record, 3700, [0.05, 0.95])
     hydroqr.write_bulletin(tmp_path / "page.html", forecast, record, warning_levels=levels)
     assert "the level alert is not known" in (tmp_path / "page.html").read_text("utf-8")
+
+
+def test_levels_of_flow_go_through_the_rating_and_a_gauge_without_one_costs_the_others_nothing(tmp_path):
+    ds = synthetic_basin(n_gauges=2, n_days=400).coarsen(hour=24).mean().assign_coords(hour=[0.0])
+    ds = ds.assign(stage=np.sqrt(ds.discharge).drop_attrs(deep=False).assign_attrs(units="m"))[["stage"]]
+    ds["gauge"] = ["rated", "tidal"]
+    stages = np.linspace(0.1, 40, 400)
+    rating = {"rated": pd.DataFrame({"stage (m)": stages, "flow (m3/s)": stages**2})}
+    with pytest.warns(UserWarning, match="tidal"):
+        model = ds.pflqr.fit("stage", rating=rating, quantiles=[0.05, 0.5, 0.95])
+    forecast = model.pflqr.forecast(ds)
+    table = {"rated": {"alert": "0.5 m", "flood": "900000 L/s"}, "tidal": {"alert": "3000 cm", "flood": "2000 m3/s"}}
+    with pytest.warns(UserWarning, match="no rating holds at 'tidal'"):
+        levels = hydroqr.open_warning_levels(table, ds, forecast)
+    assert_allclose(levels, [[0.5, 30], [30, np.nan]], rtol=0.01)
+    hydroqr.write_bulletin(tmp_path / "page.html", forecast, ds, warning_levels=levels, model=model)
+    page = (tmp_path / "page.html").read_text("utf-8")
+    assert "the level flood is not known" in page and "above alert" in page and "Why:" in page
