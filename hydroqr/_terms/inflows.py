@@ -3,7 +3,7 @@
 Everything here is in the river's own units above its datum, and linear, so that it holds for a flood of any size.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -26,8 +26,8 @@ class Inflows:
     routes: Floats
     """(lead, route, origin), with the time of the last reading before the leads."""
     usual_weights: Floats
-    gains: Floats
-    """By route: the river's flow for each unit that was measured on its way here, or 0 where none was."""
+    measured: Mapping[str, Floats]
+    """(lead, origin) likewise, for each term that measures water on its way here, in that term's own values."""
 
     @classmethod
     def of(cls, views: Sequence[View]) -> Self:
@@ -39,24 +39,14 @@ class Inflows:
         # Without a record to say otherwise, the terms share the river equally, each by its first route.
         usual = [np.eye(1, count)[0] * (place > 0) / max(len(views) - 1, 1) for place, count in enumerate(counts)]
         last, receded = (np.maximum(flows - scales.datum, 0) for flows in (past.last_flow, receded))
-        gains = np.repeat([view.gain for view in views], counts)
-        return cls(scales.usual_flow, last, receded, np.stack(routes, axis=1), np.concatenate(usual), gains)
+        measured = {view.term.name: water.T for view in views if (water := view.measured) is not None}
+        return cls(scales.usual_flow, last, receded, np.stack(routes, axis=1), np.concatenate(usual), measured)
 
     def hydrograph(self, weights: Floats) -> Floats:
         """(lead, origin), from (lead, route) weights. The difference also shrinks in step with a falling inflow."""
-        now, coming = self._summed(weights)
+        now, coming = weights @ self.routes[0], (weights[:, None] @ self.routes[1:])[:, 0]
         fall = _share(*(np.maximum(inflow, 0) + self.usual_flow for inflow in (coming, now)))
         return np.maximum(coming + np.minimum(self._undrained, fall) * (self.last - now), 0)
-
-    def measured(self, weights: Floats, *, conserved: bool) -> tuple[Floats, Floats]:
-        """(lead, origin): how far the measured water alone lifts the river from its mean, now and at each lead.
-
-        ``conserved`` leaves out the water that usually joins it on the way, and this time may not.
-        """
-        weights = weights * (self.gains > 0)
-        if conserved:
-            weights = weights / np.maximum(weights @ self.gains, 1)[:, None]
-        return self._summed(weights)
 
     def fitted_weights(self, observed: Floats) -> Floats:
         """(lead, route), none negative, by least squares to (lead, origin) heights that may be NaN.
@@ -77,9 +67,6 @@ class Inflows:
     @property
     def _undrained(self) -> Floats:
         return _share(self.receded, self.last)
-
-    def _summed(self, weights: Floats) -> tuple[Floats, Floats]:
-        return weights @ self.routes[0], (weights[:, None] @ self.routes[1:])[:, 0]
 
 
 def _share(later: Floats, earlier: Floats) -> Floats:

@@ -86,9 +86,9 @@ class View:
         return []
 
     @property
-    def gain(self) -> float:
-        """Where the term measures water on its way to the gauge, what its `inflows` make of one unit of that."""
-        return 0.0
+    def measured(self) -> Floats | None:
+        """(origin, 1 + lead): any water that it measures on its way, in the gauge's own unit, when it is due there."""
+        return None
 
 
 class Outlook(NamedTuple):

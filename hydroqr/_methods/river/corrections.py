@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from hydroqr._core.recipes import Ingredient
+from hydroqr._core.recipes import Ingredient, added
 from hydroqr._core.types import Floats, Ints
 from hydroqr._methods.base import Axis, Field, Fitted
 from hydroqr._methods.river.layout import Layout, Regressors, over_leads
-from hydroqr._methods.river.training import HIGH_FLOW_REGIME, Training
+from hydroqr._methods.river.training import HIGH_FLOW_REGIME, REGIMES, Training
 from hydroqr._terms.past import Past, squash
 from hydroqr._terms.record import Record
 from hydroqr._terms.term import Term
@@ -64,10 +64,16 @@ class Correction(Ingredient):
 class Calibration(Correction, kind="calibration"):
     """The shifts that were found on held-out days."""
 
+    regimes: tuple[str, ...] = added(("ordinary", "raised", "high_flow", "surge"), before=tuple(REGIMES))
+
+    def units(self, regimes: Floats) -> Floats:
+        """Its own among the (lead, `REGIMES`, origin) units."""
+        return regimes[:, [list(REGIMES).index(name) for name in self.regimes]]
+
     def applied(self, draft: Draft, change: Floats) -> Floats:
         if "calibration_coefficients" not in draft.fitted:
             return change
-        shifts = over_leads(draft.fitted["calibration_coefficients"], draft.basis) @ draft.regimes
+        shifts = over_leads(draft.fitted["calibration_coefficients"], draft.basis) @ self.units(draft.regimes)
         return change + shifts * draft.size[:, None]
 
 

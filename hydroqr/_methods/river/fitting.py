@@ -14,6 +14,7 @@ from hydroqr._methods.base import Fitted
 from hydroqr._methods.river.archives import ArchiveTraining, archive_reach
 from hydroqr._methods.river.calibration import CALIBRATION_RIDGES, calibrate
 from hydroqr._methods.river.choices import Candidate, choose
+from hydroqr._methods.river.corrections import Calibration
 from hydroqr._methods.river.issuing import rain_of, trusted
 from hydroqr._methods.river.layout import Layout, over_leads
 from hydroqr._methods.river.origins import N_FOLDS, Folds, Origins
@@ -179,18 +180,19 @@ class Fitting:
             held_out = regression.held_out(by_fold, self.folds(training.sample.origins))
             if options.calibrate:
                 errors, borrowed = regression.values - held_out, self._borrowed("calibration_coefficients", tau)
-                counts = training.counts * regression.values.any()
+                counts, calibration = training.counts * regression.values.any(), self.spec.recipe[Calibration]
+                units = calibration.units(training.regimes)
                 shifts = calibrate(
                     training.layout.horizon,
                     errors,
                     counts,
-                    training.regimes,
-                    CALIBRATION_RIDGES,
+                    units,
+                    {name: CALIBRATION_RIDGES[name] for name in calibration.regimes},
                     tau,
                     borrowed,
                     max(training.borrowed, training.leaning),
                 )
-                held_out += (over_leads(shifts[None], regression.design.basis) @ training.regimes)[:, 0]
+                held_out += (over_leads(shifts[None], regression.design.basis) @ units)[:, 0]
             added = self.archives and self.archives.fit(
                 training, tau, held_out, self._borrowed("archive_coefficients", tau)
             )

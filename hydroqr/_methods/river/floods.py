@@ -1,5 +1,7 @@
 """Follow the water: what becomes of the quantiles near and beyond the largest flood that was trained on."""
 
+from typing import NamedTuple, Self
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -13,13 +15,33 @@ from hydroqr._terms.record import Record
 from hydroqr._terms.scales import Scales
 
 FLOOD_SHARE, FEWEST_FLOODS = 0.04, 20
-"""The forecasts on which the hydrograph's errors are measured are those in which it is highest."""
+"""Of the moments trained on, those with the most water stand for floods."""
+SURE_QUANTILE = 0.25
+"""The share of floods in which less arrived than is counted on."""
 UNKNOWN_ERROR = 0.3
-"""At a lead at which none of those was observed."""
+"""At a lead at which no flood was observed."""
+LEAST_MODEL_ERROR = 0.1
+"""Routing holds at any size, but a model of runoff can fit every flood of the record and miss a larger one."""
 TOP_DAYS, MOST_TOP_SHARE = 10, 0.03
 """The top of a stage's record is what it passed on this many days, but on no more than this share of them."""
 LEAST_STAGE_ROOM = 0.03
 """As a share of the record's range."""
+
+
+class Passage(NamedTuple):
+    """What the record shows must arrive of the water that is measured on its way, whatever else may join it."""
+
+    lowest: float
+    share: float
+    """Of the water above its lowest."""
+
+    @classmethod
+    def of(cls, water: Floats, river: Floats, *, is_stage: bool) -> Self:
+        """From that water when it was due, and the river's height then. No flow grows by itself, but a stage may."""
+        lowest, floods = float(water.min()), _floods(water)
+        floods = floods[water[floods] > lowest]
+        share = float(np.quantile(river[floods] / (water[floods] - lowest), SURE_QUANTILE)) if len(floods) else 0.0
+        return cls(lowest, share if is_stage else min(share, 1.0))
 
 
 class FollowWater(Correction, kind="follow the water"):
@@ -39,26 +61,38 @@ class FollowWater(Correction, kind="follow the water"):
     """How far a flow's quantile may pass the record and the hydrograph, as a multiple of the higher one."""
 
     def axes(self, layout: Layout) -> dict[str, Axis]:
-        routes = {f"route_{term.name}": Axis(term.routes, "way by which water comes") for term in layout.terms}
-        return routes | {"trained_lead": Axis(layout.horizon.trained, "steps after the last reading", "1")}
+        return {f"route_{term.name}": Axis(term.routes, "way by which water comes") for term in layout.terms} | {
+            "trained_lead": Axis(layout.horizon.trained, "steps after the last reading", "1"),
+            "passage": Axis(Passage._fields, "what is known of the water that a term measures"),
+        }
 
     def fields(self, layout: Layout) -> dict[str, Field]:
-        what, units = "weight in the plain hydrograph", layout.terms[0].setting.response.units
-        return {
-            f"inflow_{term.name}": Field(("trained_lead", f"route_{term.name}"), what, ("1",), whole=True)
-            for term in layout.terms
-        } | {
-            "hydrograph_error": Field(("trained_lead",), "relative error of that in floods", ("1",), whole=True),
+        units = layout.terms[0].setting.response.units
+        fields = {
+            "hydrograph_error": Field(("trained_lead",), "of the plain hydrograph in floods", ("1",), whole=True),
             "stage_room": Field((), "range of a stage's highest days; NaN for a flow", (units,), whole=True),
         }
+        for name in (term.name for term in layout.terms):
+            dims = "trained_lead", f"route_{name}"
+            fields[f"inflow_{name}"] = Field(dims, "weight in the plain hydrograph", ("1",), whole=True)
+        for name in (term.name for term in layout.terms[1:]):
+            fields[f"passage_{name}"] = Field(("passage",), "how much of its water reaches the gauge", whole=True)
+        return fields
 
     def learn(self, training: Training, record: Record) -> Fitted:
         inflows, scales, terms = training.inflows, training.scales, training.layout.terms
         observed = np.where(training.counts > 0, np.maximum(training.observed - scales.datum, 0), np.nan)
         weights = inflows.fitted_weights(observed)
         by_term = np.split(weights, np.cumsum([len(term.routes) for term in terms[:-1]], dtype=int), axis=1)
-        return {f"inflow_{term.name}": own for term, own in zip(terms, by_term, strict=True)} | {
-            "hydrograph_error": _flood_error(inflows.hydrograph(weights), observed, scales),
+        learned: Fitted = {f"inflow_{term.name}": own for term, own in zip(terms, by_term, strict=True)}
+        for term in terms[1:]:
+            water = inflows.measured.get(term.name, np.zeros_like(observed))[0]
+            learned[f"passage_{term.name}"] = np.array(Passage.of(water, inflows.last, is_stage=record.is_stage))
+        errors = _flood_error(inflows.hydrograph(weights), observed, scales)
+        if len(inflows.measured) < len(terms) - 1:
+            errors *= max(LEAST_MODEL_ERROR / (errors.max() or 1.0), 1)
+        return learned | {
+            "hydrograph_error": errors,
             "stage_room": stage_room(record) * scales.headroom if record.is_stage else np.nan,
         }
 
@@ -71,7 +105,7 @@ class FollowWater(Correction, kind="follow the water"):
         record = max(record - scales.datum, scales.usual_flow)
         known = water = np.maximum(record, past.last_flow - scales.datum)
         if len(draft.terms) > 1:
-            heights, water = self._leaning(draft, heights, record, is_stage=not np.isnan(room))
+            heights, water = self._leaning(draft, heights, record)
         if np.isnan(room):
             excess = np.maximum(heights - water, 0)
             heights += squash(excess, self.flood_room * scales.headroom * water) - excess
@@ -80,18 +114,21 @@ class FollowWater(Correction, kind="follow the water"):
             heights += room * np.log1p(excess / room) - excess
         return draft.change(heights + scales.datum)
 
-    def _leaning(self, draft: Draft, heights: Floats, record: float, *, is_stage: bool) -> tuple[Floats, Floats]:
+    def _leaning(self, draft: Draft, heights: Floats, record: float) -> tuple[Floats, Floats]:
         """The quantiles, and the highest that the record, the last reading or the water has been by each lead."""
-        scales, inflows, fitted = draft.past.scales, draft.regressors.inflows, draft.fitted
+        inflows, fitted = draft.regressors.inflows, draft.fitted
         between = _between(draft.regressors.horizon, draft.leads)
         weights = between @ np.hstack([fitted[f"inflow_{term.name}"] for term in draft.terms])
         hydrograph = inflows.hydrograph(weights)
-        mean = scales.transform.inverse(np.array(scales.mean)) - scales.datum
-        now, coming = (mean + lift for lift in inflows.measured(weights, conserved=not is_stage))
+        arriving = np.zeros((1 + len(hydrograph), len(inflows.last)))
+        for name, water in inflows.measured.items():
+            lowest, share = fitted[f"passage_{name}"]
+            arriving = np.maximum(arriving, share * (water - lowest))
+        now, coming = arriving[0], arriving[1:]
         # A river cannot fall while more arrives than leaves it, as it does below a filling floodplain.
         held = np.minimum(coming, inflows.last + np.maximum(coming - now, 0))
-        water = np.maximum.accumulate(np.max([hydrograph, now, coming], axis=0))
-        water = np.maximum(water, np.maximum(record, inflows.last))[:, None]
+        at_issue = np.maximum(np.maximum(now, inflows.last), record)
+        water = np.maximum(np.maximum.accumulate(np.maximum(hydrograph, coming)), at_issue)[:, None]
         beyond = 1 - record / water
         heights = heights + beyond * (hydrograph[:, None] - heights)
         heights += np.minimum(beyond / self.firm_from, 1) * np.maximum(held[:, None] - heights, 0)
@@ -108,10 +145,14 @@ def stage_room(record: Record) -> float:
     return float(max(stages.max() - top, LEAST_STAGE_ROOM * np.ptp(stages))) or 1.0
 
 
+def _floods(water: Floats) -> Ints:
+    return np.argsort(-water, kind="stable")[: max(round(FLOOD_SHARE * len(water)), FEWEST_FLOODS)]
+
+
 def _flood_error(hydrograph: Floats, observed: Floats, scales: Scales) -> Floats:
     """(lead,): the root mean square of the logarithm of the observed flow over the hydrograph's."""
-    highest = np.argsort(-hydrograph.max(axis=0))[: max(round(FLOOD_SHARE * hydrograph.shape[1]), FEWEST_FLOODS)]
-    squares = np.log((observed + scales.usual_flow) / (hydrograph + scales.usual_flow))[:, highest] ** 2
+    floods = _floods(hydrograph.max(axis=0))
+    squares = np.log((observed + scales.usual_flow) / (hydrograph + scales.usual_flow))[:, floods] ** 2
     counts = (~np.isnan(squares)).sum(axis=1)
     return np.where(counts, np.sqrt(np.nansum(squares, axis=1) / np.maximum(counts, 1)), UNKNOWN_ERROR)
 

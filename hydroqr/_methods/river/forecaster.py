@@ -22,7 +22,7 @@ from hydroqr._methods.river import explaining, held_out
 from hydroqr._methods.river.archives import archive_features
 from hydroqr._methods.river.choices import candidates, usual_settings
 from hydroqr._methods.river.completing import Completion
-from hydroqr._methods.river.corrections import Correction
+from hydroqr._methods.river.corrections import Calibration, Correction
 from hydroqr._methods.river.fills import Filling, timekeepers
 from hydroqr._methods.river.fitting import FEWEST_ARCHIVE_DAYS, Fitting, Quantile, still_suits
 from hydroqr._methods.river.issuing import Issuer
@@ -86,9 +86,10 @@ class Forecaster(Method):
         if self.archived:
             axes["archive_feature"] = Axis(list(archive_features(self.archived)), "feature of an archived forecast")
         if self.options.calibrate:
+            regimes = self.spec.recipe[Calibration].regimes
             axes |= {
                 "issued": Axis(held_out.ISSUED, "when a forecast is issued"),
-                "regime": Axis(tuple(REGIMES), "kind of forecast", meanings=tuple(REGIMES.values())),
+                "regime": Axis(regimes, "kind of forecast", meanings=tuple(REGIMES[name] for name in regimes)),
                 "widening": Axis(("factor", "margin"), "part of the widening for whole curves"),
                 "day_ahead": Axis(np.arange(1, self.n_days + 1), "days ahead", "1"),
                 "tail": Axis(SIDES, "side of the distribution"),
@@ -217,10 +218,11 @@ class Forecaster(Method):
             if not state.previous:
                 fitted |= studies[0] | {"curve_widening": np.array([study["curve_widening"] for study in studies])}
             horizon = self.layout.horizon
-            always, day_end = over_leads(fitted["calibration_coefficients"], horizon.basis(horizon.leads)).T[:2]
+            curves = over_leads(fitted["calibration_coefficients"], horizon.basis(horizon.leads)).T
+            shifts = dict(zip(self.spec.recipe[Calibration].regimes, curves, strict=True))
             factor, margin = fitted["curve_widening"].transpose(1, 3, 0, 2)
             fitted |= {
-                "calibration": np.array([always + day_end, always]),
+                "calibration": np.array([shifts["ordinary"] + shifts.get("day_end", 0), shifts["ordinary"]]),
                 "curve_factor": factor,
                 "curve_margin": margin,
             }

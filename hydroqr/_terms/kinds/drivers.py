@@ -202,9 +202,12 @@ class DriverView(View):
         ]
 
     @property
-    def gain(self) -> float:
+    def measured(self) -> Floats | None:
         own, river = (self.past.record.units.get(name) for name in (self.term.name, RESPONSE))
-        return max(self.scales.water, 0.0) * (own == river and (own is not None or self.term.is_flow))
+        if own != river or (own is None and not self.term.is_flow):
+            return None
+        due = delayed(self.series, self.scales.delay_hours / self.past.record.step_hours)
+        return due[:, self.now - 1 + np.append(0, self.leads)]
 
     @property
     def surge(self) -> Floats:

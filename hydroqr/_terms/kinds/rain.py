@@ -371,8 +371,8 @@ class RainView(DriverView):
         return [np.column_stack([past.last_flow, flows]) - past.scales.datum]
 
     @property
-    def gain(self) -> float:
-        return 0.0
+    def measured(self) -> None:
+        return None
 
     @property
     def surge(self) -> Floats:
