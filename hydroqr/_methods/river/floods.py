@@ -20,7 +20,7 @@ SURE_QUANTILE = 0.25
 """The share of floods in which less arrived than is counted on."""
 UNKNOWN_ERROR = 0.3
 """At a lead at which no flood was observed."""
-LEAST_MODEL_ERROR = 0.1
+LEAST_MODEL_ERROR, MODEL_ERROR_HOURS = 0.1, 3.0
 """Routing holds at any size, but a model of runoff can fit every flood of the record and miss a larger one."""
 TOP_DAYS, MOST_TOP_SHARE = 10, 0.03
 """The top of a stage's record is what it passed on this many days, but on no more than this share of them."""
@@ -90,7 +90,8 @@ class FollowWater(Correction, kind="follow the water"):
             learned[f"passage_{term.name}"] = np.array(Passage.of(water, inflows.last, is_stage=record.is_stage))
         errors = _flood_error(inflows.hydrograph(weights), observed, scales)
         if len(inflows.measured) < len(terms) - 1:
-            errors *= max(LEAST_MODEL_ERROR / (errors.max() or 1.0), 1)
+            hours = training.leads * record.step_hours
+            errors = np.maximum(errors, -LEAST_MODEL_ERROR * np.expm1(-hours / MODEL_ERROR_HOURS))
         return learned | {
             "hydrograph_error": errors,
             "stage_room": stage_room(record) * scales.headroom if record.is_stage else np.nan,
