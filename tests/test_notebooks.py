@@ -22,7 +22,7 @@ def refuse(url, *args, **kwargs):
 
 pooch.retrieve = refuse
 """
-*OF_REAL_RIVERS, BULLETIN = NOTEBOOKS
+*OF_REAL_RIVERS, BULLETIN, COMPARISON = NOTEBOOKS
 real_rivers = pytest.mark.parametrize("path", OF_REAL_RIVERS, ids=lambda path: path.stem)
 
 
@@ -45,7 +45,7 @@ def run(path, folder, monkeypatch):
 
 
 def test_notebooks_are_stored_without_outputs():
-    assert len(NOTEBOOKS) == 5
+    assert len(NOTEBOOKS) == 6
     for path in NOTEBOOKS:
         assert not any(cell.get("outputs") for cell in nbformat.read(path, as_version=4).cells), path.name
 
@@ -76,6 +76,10 @@ def test_the_synthetic_basin_goes_from_files_to_a_bulletin(tmp_path, monkeypatch
     page = (tmp_path / "synthetic_morning" / "synthetic_bulletin.html").read_text(encoding="utf-8")
     assert page.count("Rain forecast of") == 2 and "synthetic" in page.partition("</h1>")[0].lower()
     assert page.count(" h old") == 4 and "days old" not in page
+
+
+def test_a_folder_of_records_becomes_a_comparison(tmp_path, monkeypatch):
+    assert "Using synthetic rivers" in run(COMPARISON, tmp_path, monkeypatch)
 
 
 def test_a_notebook_without_widgets_gets_no_warning_about_them(tmp_path, monkeypatch):

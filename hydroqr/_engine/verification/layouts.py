@@ -12,6 +12,7 @@ import xarray as xr
 
 from hydroqr._core.labels import label_text
 from hydroqr._core.messages import listing
+from hydroqr._engine.execution.graph import READ_BYTES
 from hydroqr._engine.forecasts.quantile_forecast import (
     GAUGE,
     LEAD_DAY,
@@ -78,16 +79,21 @@ def as_observed(observed: Any) -> xr.Dataset | xr.DataArray:
     return observed
 
 
+def open_forecast(path: str | os.PathLike[str]) -> xr.Dataset:
+    """One that hydroqr saved is read a few gauges at a time, and any other file as `open_gauges` reads it."""
+    with suppress(OSError, ValueError), xr.open_dataset(path) as saved:
+        if "hydroqr_kind" in saved.attrs:
+            gauges = max(1, READ_BYTES * saved.sizes.get(GAUGE, 1) // saved.nbytes)
+            lazy = saved.chunk({GAUGE: gauges} if GAUGE in saved.dims else {})
+            return lazy.assign_coords({name: each.variable.compute() for name, each in saved.coords.items()})
+    return open_gauges(path)
+
+
 def _opened(obj: Any) -> xr.Dataset | xr.DataArray:
     if isinstance(obj, pd.DataFrame | pd.Series):
         return to_curves(obj)
     if isinstance(obj, str | os.PathLike):
-        with suppress(OSError, ValueError):
-            saved = xr.open_dataset(obj, chunks={})
-            if "hydroqr_kind" in saved.attrs:
-                return saved
-            saved.close()
-        return open_gauges(obj)
+        return open_forecast(obj)
     if not isinstance(obj, xr.Dataset | xr.DataArray):
         raise TypeError(f"A forecast is an xarray or pandas object, or a file's path, not a {type(obj).__name__}.")
     return obj
