@@ -19,7 +19,7 @@ from hydroqr._paper.measure import Measures, measure
 from hydroqr._paper.study import MARY_DAYS, VARIANTS, Experiment
 
 # Raised when a trial's result changes within one version, so that a resumed run does not mix the two.
-_REVISION = 2
+_REVISION = 3
 # dask's settings belong to the whole process, so two trials must not change them at once.
 _one_trial = threading.Lock()
 

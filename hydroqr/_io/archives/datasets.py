@@ -148,8 +148,8 @@ def _gauge_dim(ds: xr.Dataset, name: Hashable, axes: Axes, source: str, options:
     if extra := [dim for dim in others if dim != gauge_dim and ds.sizes[dim] > 1]:
         raise ValueError(
             f"{source}: the forecast {name!r} varies along {listing(extra)}, but an archive has one value for each "
-            "gauge, issue, lead and member. Select from it, or average a grid over each catchment, with xarray, and "
-            "pass that to to_curves."
+            "gauge, issue, lead and member. Select from it with xarray and pass that to to_curves, or average a grid "
+            "with catchment_means."
         )
     return gauge_dim
 

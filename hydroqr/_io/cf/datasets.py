@@ -82,6 +82,7 @@ def _measured(
         name, dims = next(iter(extra.items()))
         is_forecast = any(_FORECAST_DIM.search(str(dim)) for dim in dims)
         remedy = "Use the observed record, or select one series with xarray's isel and pass it to to_curves."
+        remedy += " To average a grid, use catchment_means." * any(dim in SPACE_DIMS for dim in dims)
         remedy += " To read it as an archive, give it its times of issue as 'issue_time'." * is_forecast
         raise ValueError(
             f"{source} is not a gauge record{': it looks like a forecast' * is_forecast}. A record has one value for "

@@ -49,7 +49,7 @@ class RectilinearCells:
         x_edges, turns = self.x_edges, [0.0]
         if self.crs.is_geographic:
             # The outline may lie a whole turn from the grid's own longitudes, or across their seam.
-            x = within_half_a_turn(x, within_half_a_turn(x[0], x_edges.mean()))
+            x = within_half_a_turn(x, within_half_a_turn(x, x_edges.mean())[0])
             x_edges, turns = x_edges.clip(None, x_edges.min() + 360), [-360.0, 0.0, 360.0]
         projected = polygons_of(_moved(outline, x, y))
         parts = [self._shares_between(projected, x_edges + turn) for turn in turns]

@@ -20,7 +20,7 @@ from hydroqr._io.options import ReadOptions
 from hydroqr._io.quantities import RAIN, kind_of
 
 # Of the hundreds of variables in a model's file, the first of each of these that it has.
-_USUAL = (("tp", "rain", "tprate", "prate"), ("t2m",))
+_USUAL = (("tp", "rain", "tprate", "prate", "avg_tprate"), ("t2m",))
 # Coarse packing leaves dry cells some tenths below zero, and the codes of MRMS are -1 and -3.
 _LEAST_RAIN = -0.5
 _SECONDS_SINCE = {"units": "seconds since 1970-01-01 00:00:00 +00:00"}
@@ -153,7 +153,7 @@ def _record(fields: pd.DataFrame, means: Any) -> _Parts:
 
 def _archives(fields: pd.DataFrame, means: Any) -> Iterator[_Parts]:
     """One for all the issues that have the same leads."""
-    members, layouts = np.unique(fields["member"]), {}
+    members, layouts = np.unique(fields["member"]), dict[tuple, list[int]]()
     for issued, own in fields.groupby("issued"):
         spans = own.groupby("end")["start"].min()
         layouts.setdefault(tuple(zip(spans, spans.index, strict=True)), []).append(issued)

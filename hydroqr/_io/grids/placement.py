@@ -174,5 +174,5 @@ def _agree(cells: RectilinearCells, north: xr.Variable, east: xr.Variable) -> bo
     x, y = (edges[[0, -2]] / 2 + edges[[1, -1]] / 2 for edges in (cells.x_edges, cells.y_edges))
     projected = unit_vectors(*cells.in_degrees(*np.meshgrid(x, y)))
     stated = unit_vectors(east[ends, ends].values, north[ends, ends].values)
-    cell = np.linalg.norm(stated[0, 0] - stated[1, 1]) / np.hypot(*cells.shape)
+    cell = np.linalg.norm(stated[0, 0] - stated[1, 1]) / np.linalg.norm(cells.shape)
     return bool(np.linalg.norm(projected - stated, axis=-1).max() < 0.05 * cell)

@@ -100,7 +100,7 @@ def _neighbours(outline: shapely.Geometry, places: Floats, max_distance: float |
     middles = np.column_stack([x_edges[column] + x_edges[column + 1], y_edges[row] + y_edges[row + 1]]) / 2
     distances = cdist(middles, positions[near])
     order = np.argsort(distances, axis=1, kind="stable")
-    ranked = np.where(np.take_along_axis(distances, order, axis=1) <= reach, near[order], -1).astype(np.int32)
+    ranked = np.where(np.take_along_axis(distances, order, axis=1) <= reach, near[order], -1)
     gauges, which = np.unique(ranked, axis=0, return_inverse=True)
     return _Neighbours(gauges, np.bincount(which.ravel(), inside[row, column]) / inside.sum())
 

@@ -1,6 +1,7 @@
 """Any source of weather to curves and archives of catchments: each file is read by what it holds."""
 
-from collections import defaultdict
+import math
+import zipfile
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 
 import xarray as xr
 
-from hydroqr._core.messages import HOUR, listing, warn
+from hydroqr._core.messages import DAY, HOUR, MINUTE, duration_text, listing, warn
 from hydroqr._io.archives.archive import RawArchive
 from hydroqr._io.curves.assembly import FORMATS_KEY, assemble
 from hydroqr._io.files import expand, read_paths
@@ -24,6 +25,7 @@ from hydroqr._io.options import ReadOptions
 from hydroqr._io.quantities import GENERIC_NAME, RAIN
 from hydroqr._io.records import END, Contents, RawRecord
 
+_GRID_ENDINGS = (".nc", ".nc4", ".grib", ".grib2", ".grb", ".grb2", ".tif", ".tiff")
 _OTHER_VARIABLES = "grids that were not asked for"
 
 
@@ -50,6 +52,7 @@ def means_of_files(given: Any, catchments: Catchments, options: ReadOptions) -> 
     paths = expand(given)
     source = str(paths[0]) + f" and {len(paths) - 1} more" * (len(paths) > 1)
     if not is_grid(paths[0]):
+        _refuse_zipped_grids(paths[0])
         return average_gauges(assemble(read_paths(paths, options), options), catchments, source, options)
 
     contents, gribs, is_lazy = [], [], options.chunks is not None
@@ -92,7 +95,7 @@ def _assembled(contents: list[Contents], source: str, options: ReadOptions) -> x
         )
     if options.units is None and (bare := [r.name for r in records if r.kind == RAIN and "units" not in r.attrs]):
         warn(f"{source} states no unit for {bare[0]!r}. Pass it, as in units='mm', 'mm/h' or '0.1 mm'.")
-    _give_lone_fields_a_length(records, source, options)
+    options = _with_length_of_lone_fields(records, source, options)
     # The codes were those of cells, and a mean that happens to equal one is a reading.
     result = assemble([own for own in contents if own.records], replace(options, missing=()))
     result.encoding[FORMATS_KEY] = ["catchment means of a grid"]
@@ -105,23 +108,31 @@ def _assembled(contents: list[Contents], source: str, options: ReadOptions) -> x
     return result
 
 
-def _give_lone_fields_a_length(records: list[RawRecord], source: str, options: ReadOptions) -> None:
-    """A variable with a single stamp has no neighbours to tell how long it holds."""
-    stamps = defaultdict(set)
-    for record in records:
-        stamps[record.name].update(record.times[:2].tolist())
-    for record in records:
-        if len(stamps[record.name]) > 1 or record.ends is not None or isinstance(record, RawArchive):
-            continue
-        if record.kind == RAIN and options.step is None:
-            raise ValueError(
-                f"{source} has one field of {record.name!r}, and does not say how long a time it covers. Pass several "
-                "files, or state the time with step=, as in step='1h'."
+def _with_length_of_lone_fields(records: list[RawRecord], source: str, options: ReadOptions) -> ReadOptions:
+    """A single field has no neighbours to tell how long it holds, so it fills one step, which its stamp suggests."""
+    stamps = {int(stamp) for record in records for stamp in record.times[:2]}
+    lone = [record for record in records if record.ends is None and not isinstance(record, RawArchive)]
+    if len(stamps) > 1 or not lone:
+        return options
+    (stamp,) = stamps
+    step = options.step or (max(math.gcd(stamp, HOUR), MINUTE) if stamp % DAY else DAY)
+    for record in lone:
+        if options.step is None:
+            warn(
+                f"{source} has one field of {record.name!r}, which is taken to cover {duration_text(step)}. If that is "
+                "wrong, state the time with step=, or pass several files."
             )
-        length = options.step or HOUR
         stated = options.stamps_at.get(record.name) if isinstance(options.stamps_at, Mapping) else options.stamps_at
-        record.times = record.times - length * ((stated or record.stamps_at) == END)
-        record.ends, record.stamps_at = record.times + length, None
+        record.times = record.times - step * ((stated or record.stamps_at) == END)
+        record.ends, record.stamps_at = record.times + step, None
+    return replace(options, step=step)
+
+
+def _refuse_zipped_grids(path: Path) -> None:
+    if path.is_file() and zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            if grids := [name for name in archive.namelist() if name.lower().endswith(_GRID_ENDINGS)]:
+                raise ValueError(f"{path} is a zip archive of {listing(grids, 3)}. Unpack it, and pass those files.")
 
 
 def _no_grid(source: str) -> ValueError:

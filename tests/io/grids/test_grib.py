@@ -56,8 +56,9 @@ def means(tmp_path):
     return means
 
 
-def series(curves):
-    return hydroqr.to_series(curves.to_dataset())[curves.name].squeeze().to_series().dropna()
+def only_value(curves):
+    (value,) = curves.values[curves.notnull()]
+    return value
 
 
 def hours(archive):
@@ -137,11 +138,10 @@ def test_hourly_analyses_of_rain_are_a_record(means):
 
 def test_a_bitmap_and_a_single_field(means):
     values = np.where(PATTERN == 1, 9999, 280 + PATTERN)
+    files = [temperature(values, 0, bitmapPresent=1)]
     with pytest.warns(UserWarning, match="no means for 'a'"):
-        assert means([temperature(values, 0, bitmapPresent=1)])["t2m"].count() == 0
-    assert series(means([temperature(values, 0, bitmapPresent=1)], min_cover=0.5)["t2m"]).tolist() == [
-        pytest.approx(281)
-    ]
+        assert means(files, step="1h")["t2m"].count() == 0
+    assert only_value(means(files, step="1h", min_cover=0.5)["t2m"]) == pytest.approx(281)
 
 
 def test_chances_are_not_taken_for_rain(means):
@@ -156,8 +156,8 @@ def test_other_grids(means, sample):
     middle = len(longitude) // 3 + 8
     x, y = (longitude[middle] + 180) % 360 - 180, latitude[middle]
     values = 280 + latitude / 4 + 3 * np.sin(np.radians(longitude))
-    found = means([temperature(values, 0, sample=sample)], catchment={"a": shapely.Point(x, y).buffer(4)})
-    assert series(next(iter(found.data_vars.values()))).tolist() == [pytest.approx(values[middle], abs=0.05)]
+    found = means([temperature(values, 0, sample=sample)], catchment={"a": shapely.Point(x, y).buffer(4)}, step="1h")
+    assert only_value(next(iter(found.data_vars.values()))) == pytest.approx(values[middle], abs=0.05)
 
 
 def test_refusals(means):

@@ -1,7 +1,9 @@
 """Formats, gaps and laziness of grids, on synthetic fields."""
 
 import sys
+import zipfile
 
+import cloudpickle
 import dask.array as da
 import numpy as np
 import pandas as pd
@@ -100,7 +102,8 @@ def test_a_geotiff_with_a_band_for_each_hour(radar, tmp_path):
     write_geotiff(tmp_path / "stack.tif", radar.rain.values, HOURS.strftime("%Y-%m-%d %H:%M"))
     with pytest.warns(UserWarning, match="states no unit"):
         check(hydroqr.catchment_means(tmp_path / "stack.tif", CATCHMENTS), expected(radar))
-    warm = hydroqr.catchment_means(tmp_path / "stack.tif", CATCHMENTS, units="degC", step="1D")
+    warm = hydroqr.catchment_means(tmp_path / "stack.tif", CATCHMENTS, units="degC", step="1D", chunks={})
+    warm = cloudpickle.loads(cloudpickle.dumps(warm))
     check(warm, expected(radar).mean(axis=-1, keepdims=True), "temperature")
     write_geotiff(tmp_path / "undated.tif", radar.rain.values[:1])
     with pytest.raises(ValueError, match="for which time"):
@@ -168,16 +171,41 @@ def test_a_forecast_grid_is_an_archive(radar):
     check(archive, expected(radar)[:, 0, :2, None, None] * np.array([[1, 2], [2, 4]]), "tp")
 
 
+@pytest.mark.parametrize(("stamp", "length"), [("00:00", "1 d"), ("06:00", "1 h"), ("06:05", "5 min")])
+def test_a_single_field_keeps_its_depth(radar, stamp, length):
+    field = radar.isel(time=0).assign_coords(time=pd.Timestamp(f"2024-01-01 {stamp}"))
+    with pytest.warns(UserWarning, match=f"taken to cover {length}"):
+        means = hydroqr.catchment_means(field, CATCHMENTS)
+    check(means.sum(["day", "hour"]), expected(radar)[:, 0, 0])
+
+
+@pytest.mark.parametrize("is_land", [False, True])
+def test_era5_as_netcdf(tmp_path, is_land):
+    """Both are stamped at the end of the hour, and ERA5-Land holds all that has fallen since midnight."""
+    rng, radar = np.random.default_rng(1), synthetic_radar()
+    rain = np.tile(radar.rain, (3, 1, 1)) * (rng.random((144, 1, 1)) < 0.4) / 1000
+    stored = rain.reshape(6, 24, 20, 30).cumsum(axis=1).reshape(rain.shape) if is_land else rain
+    coords = {
+        "valid_time": pd.date_range("2024-01-01 01:00", periods=144, freq="h"),
+        "lat": radar.lat,
+        "lon": radar.lon,
+    }
+    ds = xr.Dataset({"tp": (tuple(coords), stored, {"units": "m", "GRIB_stepType": "accum"})}, coords | {"number": 0})
+    for first in (0, 71):
+        ds.isel(valid_time=slice(first, None if first else 71)).to_netcdf(tmp_path / f"{first}.nc")
+    means = hydroqr.catchment_means(tmp_path / "*.nc", CATCHMENTS, variables={"rain": "tp"}, to_units="mm")
+    check(means, 1000 * expected(ds.copy(data={"tp": rain}), "tp"))
+
+
 def test_refusals(radar, tmp_path, monkeypatch):
     with pytest.raises(ValueError, match="choose from 'rain'"):
         hydroqr.catchment_means(radar, CATCHMENTS, variables="snow")
     with pytest.raises(ValueError, match="from 0 to 1"):
         hydroqr.catchment_means(radar, CATCHMENTS, min_cover=80)
-    with pytest.raises(ValueError, match="step="):
-        hydroqr.catchment_means(radar.isel(time=0), CATCHMENTS)
-    assert float(hydroqr.catchment_means(radar.isel(time=0), CATCHMENTS, step="1h")["rain"][0].sum()) == pytest.approx(
-        expected(radar)[0, 0, 0]
-    )
+    with zipfile.ZipFile(tmp_path / "download.zip", "w") as archive:
+        archive.writestr("data_0.nc", b"")
+    with pytest.raises(ValueError, match="Unpack it"):
+        hydroqr.catchment_means(tmp_path / "download.zip", CATCHMENTS)
     (tmp_path / "notes.txt").write_text("no outlines")
     with pytest.raises(ValueError, match="cannot be read as outlines"):
         hydroqr.catchment_means(radar, tmp_path / "notes.txt")
