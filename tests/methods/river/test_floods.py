@@ -118,13 +118,13 @@ def test_a_storm_far_beyond_the_record_is_in_the_band(catchment, kind, request):
     # The catchment is linear, so this is its answer to 1 mm an hour for four hours.
     answer = np.convolve(np.convolve(np.exp(-steps / 3), np.exp(-steps / 30)), np.ones(4))[:44]
     answer *= 30 * (1 - np.exp(-1 / 3)) * (1 - np.exp(-1 / 30))
-    ds = with_rain(catchment, 24 * day, 400)
-    ds.runs[day, :4] += 100
+    ds = with_rain(catchment, 24 * day, 200)
+    ds.runs[day, :4] += 50
     low, median, high = issued(request.getfixturevalue(kind), ds, 24 * day).max(axis=1)
-    truth = (catchment.q.values.ravel()[24 * day + 4 :][:44] + 100 * answer).max()
+    truth = (catchment.q.values.ravel()[24 * day + 4 :][:44] + 50 * answer).max()
     assert truth > 5 * catchment.q.max()
     # The runoff model sheds more of a greater storm, as real soils do and this catchment does not.
-    assert low < truth < high and 0.65 < median / truth < 2
+    assert low < truth < high and 0.65 < median / truth < 1.6
 
 
 def floodplain(flow, bank):
