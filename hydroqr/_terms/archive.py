@@ -52,8 +52,13 @@ class Archive:
         """Of the latest issue; infinite where there is none yet."""
         return hours - np.append(self.issued[self._held], -np.inf)[self.latest(hours)]
 
-    def ahead(self, starts: Floats, known_at: Floats, step: float, steps: int) -> tuple[Floats, Ints]:
-        """(member, origin, step) means from each start on, and how many steps they reach. The rest is NaN."""
+    def ahead(
+        self, starts: Floats, known_at: Floats, step: float, steps: int, *, every_member: bool = True
+    ) -> tuple[Floats, Ints]:
+        """(member, origin, step) means from each start on, and how many steps they reach. The rest is NaN.
+
+        With ``every_member``, one that an issue lacks follows the mean of the others.
+        """
         found = np.full((self.values.shape[2], len(starts), steps), np.nan)
         latest, lacking = self.latest(known_at), np.ones(found.shape[1:], dtype=bool)
         for back in range(self.reading.issues_read):
@@ -66,8 +71,7 @@ class Archive:
                 found[:, rows] = np.where(lacking[rows], means, found[:, rows]) if back else means
                 lacking[rows] &= np.isnan(means).all(axis=0)
 
-        # A member that an issue lacks follows the mean of the others.
-        patchy = ~lacking & np.isnan(found).any(axis=0)
+        patchy = ~lacking & np.isnan(found).any(axis=0) & every_member
         some = found[:, patchy]
         found[:, patchy] = np.where(np.isnan(some), np.nanmean(some, axis=0), some)
         place = np.arange(steps)

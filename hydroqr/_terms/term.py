@@ -4,6 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
+import numpy as np
+
+from hydroqr._core.levels import at_levels
 from hydroqr._core.recipes import UNSAVED, Ingredient, Recipe
 from hydroqr._core.remarks import Remark
 from hydroqr._core.types import Floats, Ints
@@ -17,6 +20,8 @@ Learned = Mapping[str, Any]
 """A gauge's model, or as much of it as is learned so far."""
 Facts = dict[str, float | str]
 """From a name with its unit to a value, which is NaN or empty where the gauge has none."""
+
+SECOND_LEVELS = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
 
 
 class Inputs(Protocol):
@@ -101,6 +106,18 @@ class Outlook(NamedTuple):
     surge: Floats
     weight: Floats
     """1 as far as the archive reaches, and fading to 0 after that."""
+
+
+class SecondForecast(NamedTuple):
+    """Quantiles that an archive gives with no regression, in the river's own units."""
+
+    quantiles: Floats
+    """(level, origin, lead), at the `SECOND_LEVELS`."""
+    weight: Floats
+    """As `Outlook.weight`."""
+
+    def at(self, taus: Floats) -> Floats:
+        return at_levels(self.quantiles, SECOND_LEVELS, taus)
 
 
 class Sample(NamedTuple):
@@ -218,6 +235,10 @@ class Term(Ingredient):
 
     def outlook(self, learned: Learned, past: Past, leads: Ints) -> Outlook:
         raise NotImplementedError
+
+    def second_forecast(self, learned: Learned, past: Past, leads: Ints) -> SecondForecast | None:
+        """From its archive, if that gives a whole distribution at any of these origins."""
+        return None
 
     def remarks(self, learned: Learned, record: Record, origin: int) -> list[Remark]:
         """What the user must know of its inputs to the forecast from this origin."""

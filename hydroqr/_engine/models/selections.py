@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 FITTED = "fitted_quantile"
-COPIED = ("coefficients", "calibration_coefficients", "archive_coefficients", "curve_widening")
+COPIED = ("coefficients", "calibration_coefficients", "archive_coefficients", "blend_coefficients", "curve_widening")
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result", xr.Dataset, tuple[xr.Dataset, xr.Dataset])

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from hydroqr._core.losses import check_loss
 from hydroqr._core.types import Bools, Floats, Ints
+from hydroqr._methods.river.blending import Blend, Blending
 from hydroqr._methods.river.calibration import calibrate
 from hydroqr._methods.river.corrections import Correction, Draft
 from hydroqr._methods.river.layout import batches, over_leads, stacked
@@ -122,6 +123,7 @@ class ArchiveTraining:
     folds: Folds
     positive: Bools
     emphasis: Emphasis
+    blending: Blending | None
 
     @classmethod
     def of(cls, terms: Sequence[Term], record: Record, learned: Learned, training: Training, reached: Bools) -> Self:
@@ -131,10 +133,14 @@ class ArchiveTraining:
         stakes = (size + outlooks.surge) * transform.flow_per_step(transform.inverse(past.last + outlooks.surge))
         emphasis = Emphasis(stakes, training.emphasis.day_ends[reached], training.counts[:, reached])
         folds = Folds.of(np.unique(origins // record.points), record.points)
-        return cls(reached, outlooks, folds, np.array(list(archive_features(terms).values())), emphasis)
+        blending = Blending.of(terms, learned, past, training.leads) if past.recipe.get(Blend) else None
+        return cls(reached, outlooks, folds, np.array(list(archive_features(terms).values())), emphasis, blending)
 
-    def fit(self, training: Training, tau: float, held_out: Floats, borrowed: Floats | None) -> Floats:
-        """(feature, spline), from held-out forecasts on the scale of the ``training``, and what a network lends."""
+    def fit(self, training: Training, tau: float, held_out: Floats, borrowed: Floats | None) -> tuple[Floats, Floats]:
+        """The (feature, spline) coefficients and those of the `Blend`.
+
+        They come from held-out forecasts on the scale of the ``training``, and from what a network lends.
+        """
         horizon, outlooks, origins = training.layout.horizon, self.outlooks, training.sample.origins[self.reached]
         size, counts = outlooks.size + outlooks.surge, self.emphasis.counts
         change, observed = (
@@ -162,9 +168,12 @@ class ArchiveTraining:
             left = errors - regression.held_out(np.array(by_fold), self.folds(origins))
             trials.append((float(np.vdot(regression.weights, check_loss(left, tau))), whole, left))
         _, whole, left = min(trials, key=lambda trial: trial[0])
-        return np.vstack(
-            [whole, calibrate(horizon, left, counts, regimes, ARCHIVE_REGIMES, tau, shifts, training.borrowed)]
-        )
+        shifts = calibrate(horizon, left, counts, regimes, ARCHIVE_REGIMES, tau, shifts, training.borrowed)
+        shares = np.zeros(horizon.size)
+        if self.blending:
+            flows = training.scales.transform.inverse(training.last[self.reached] + observed - left * size)
+            shares = self.blending.fit(tau, flows, training.observed[:, self.reached], counts, basis)
+        return np.vstack([whole, shifts]), shares
 
 
 def archive_reach(terms: Sequence[Term], record: Record, origins: Ints, steps: int) -> Ints:

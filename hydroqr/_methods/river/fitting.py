@@ -44,6 +44,7 @@ class Quantile(NamedTuple):
     by_fold: Floats
     calibration_coefficients: Floats | None
     archive_coefficients: Floats | None
+    blend_coefficients: Floats | None
     converged: bool
     iterations: int
 
@@ -173,7 +174,7 @@ class Fitting:
         if not regression.values.any() and not self.record.network:
             # A record that never moved teaches nothing. These bands stay closed until the river does move.
             fit.theta[:], fit.theta[0] = 0, logit(tau)
-        by_fold, shifts, added = np.array([fit.theta] * N_FOLDS), None, None
+        by_fold, shifts, added, shares = np.array([fit.theta] * N_FOLDS), None, None, None
         if not self.previous and (options.calibrate or self.archives):
             if regression.values.any():
                 by_fold = training.by_fold(self.folds, tau, penalty, rough, prior)
@@ -193,11 +194,10 @@ class Fitting:
                     max(training.borrowed, training.leaning),
                 )
                 held_out += (over_leads(shifts[None], regression.design.basis) @ units)[:, 0]
-            added = self.archives and self.archives.fit(
-                training, tau, held_out, self._borrowed("archive_coefficients", tau)
-            )
+            if self.archives:
+                added, shares = self.archives.fit(training, tau, held_out, self._borrowed("archive_coefficients", tau))
         whole, by_fold = map(training.for_all_features, (fit.theta, by_fold))
-        return Quantile(whole, by_fold, shifts, added, fit.converged, fit.iterations)  # type: ignore[arg-type]
+        return Quantile(whole, by_fold, shifts, added, shares, fit.converged, fit.iterations)
 
 
 def archive_days(term: Term, record: Record) -> int:

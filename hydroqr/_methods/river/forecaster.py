@@ -20,6 +20,7 @@ from hydroqr._methods.base import Axis, Completed, Field, Fitted, Method, Stage
 from hydroqr._methods.beyond import beyond_range, beyond_upstream, range_of
 from hydroqr._methods.river import explaining, held_out
 from hydroqr._methods.river.archives import archive_features
+from hydroqr._methods.river.blending import Blend
 from hydroqr._methods.river.choices import candidates, usual_settings
 from hydroqr._methods.river.completing import Completion
 from hydroqr._methods.river.corrections import Calibration, Correction
@@ -141,6 +142,9 @@ class Forecaster(Method):
             fields[f"archive_days_{term.name}"] = Field((), "days of past forecasts", ("1",), np.int32, whole=True)
             what = "spline coefficients of what archived forecasts add"
             fields["archive_coefficients"] = Field(("quantile", "archive_feature", "spline"), what, whole=True)
+            if self.spec.recipe.get(Blend):
+                what = "spline coefficients of the share of the archives' own quantiles"
+                fields["blend_coefficients"] = Field(("quantile", "spline"), what, ("1",), whole=True)
         if self.options.calibrate:
             fields |= {
                 "calibration_coefficients": Field(
@@ -207,6 +211,7 @@ class Forecaster(Method):
             found["archive_coefficients"] = np.zeros(
                 (len(quantiles), len(archive_features(self.archived)), self.layout.horizon.size)
             )
+            found["blend_coefficients"] = np.zeros((len(quantiles), self.layout.horizon.size))
         fitted = held_out.with_rare_quantiles(self.layout, replace(state, fitted=fitted), found)
         if state.previous:
             fitted |= {name: state.previous[name] for name in self._kept_fields()}

@@ -21,7 +21,7 @@ from hydroqr._terms.kinds.regional import TRAITS, RegionalSite, RegionalWeights
 from hydroqr._terms.past import Past
 from hydroqr._terms.record import Record, Source
 from hydroqr._terms.scales import Scales, period_days
-from hydroqr._terms.term import Facts, Inputs, Learned, Outlook, Sample, Term
+from hydroqr._terms.term import SECOND_LEVELS, Facts, Inputs, Learned, Outlook, Sample, SecondForecast, Term
 from hydroqr._terms.variables import Axis, Field
 from hydroqr._terms.windows import HOURS_PER_DAY, on_steps, steps_without_gap
 
@@ -296,6 +296,20 @@ class RainTerm(DriverTerm, kind="rain"):
             **dict(zip(SPEEDS, self.routed(past, leads, self.scales(learned), series), strict=True)),
         }
         return Outlook(guides, rises.std(axis=0), rise.clip(min=0) / 2, weight)
+
+    def second_forecast(self, learned: Learned, past: Past, leads: Ints) -> SecondForecast | None:
+        """The regional network's, on the members' rain. Beyond the archive, it allows for any rain."""
+        record, steps = past.record, int(leads.max())
+        if not self.is_regional or self.points > 1:
+            return None
+        starts, known_at = record.hours_at(past.origins), record.hours_at(past.issued)
+        reach = record.archives[str(self.archive)].of_mean().ahead(starts, known_at, record.step_hours, steps)[1]
+        if not (rows := reach > 0).any():
+            return None
+        site, quantiles = self.regional_site(record), np.zeros((len(SECOND_LEVELS), len(rows), len(leads)))
+        flows = site.flows(learned[self.traits_key], past.origins[rows], steps, SECOND_LEVELS, past.issued[rows])
+        quantiles[:, rows] = flows[..., leads - 1]
+        return SecondForecast(quantiles, fading(past, reach, leads))
 
     def _forcing(self, record: Record, learned: Learned | None) -> Forcing:
         climate = None if learned is None else Climate(*learned[f"climate_{self.name}"])

@@ -1,14 +1,14 @@
 """The regional network as `Rain` uses it: on the days that end at each origin, in the record's own steps and units."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
-from scipy.special import ndtri
 
+from hydroqr._core.levels import at_levels, of_mixture
 from hydroqr._core.recipes import Ingredient
 from hydroqr._core.types import FitError, Floats, Ints
 from hydroqr._hydrology.regional.inputs import Traits
@@ -104,7 +104,7 @@ class RegionalSite:
             )
             days = -(-origins[rows] // points)
             roots[:, :, rows] = [run.forecast(days, member[rows], warmth[rows]) ** 0.5 for member in members]
-        roots = at_levels(_mixed(roots, known), known, taus).clip(min=0)
+        roots = at_levels(of_mixture(roots, known), known, taus).clip(min=0)
         middles = (np.arange(roots.shape[-1]) + 0.5) * points
         between = np.array([np.interp(np.arange(steps) + 0.5, middles, peak) for peak in np.eye(len(middles))])
         return (roots @ between) ** 2 + traits[-1]
@@ -155,14 +155,6 @@ def mm_a_day(units: str | None, step_hours: float) -> float:
     return np.nan
 
 
-def at_levels(quantiles: Floats, known: Floats | Sequence[float], wanted: Floats) -> Floats:
-    """From (known, ...) to (wanted, ...), along straight lines in the normal score, which go on beyond the ends."""
-    scores, places = ndtri(known), np.searchsorted(known, wanted).clip(1, len(known) - 1)
-    shares = (ndtri(wanted) - scores[places - 1]) / (scores[places] - scores[places - 1])
-    below = quantiles[places - 1]
-    return below + shares.reshape(-1, *[1] * (quantiles.ndim - 1)) * (quantiles[places] - below)
-
-
 def _daily(values: Floats, points: int) -> Floats:
     """Means along the last axis."""
     if points == 1:
@@ -184,16 +176,3 @@ def _representatives(rain: Floats, count: int) -> Floats:
         own, usual = np.nansum(middle, axis=-1, keepdims=True), np.take_along_axis(totals, group, axis=0).mean(axis=0)
         chosen.append(middle * usual / np.where(own > 0, own, 1))
     return np.array(chosen)
-
-
-def _mixed(quantiles: Floats, levels: Floats) -> Floats:
-    """From (member, level, ...) to the (level, ...) quantiles of the members' mixture."""
-    if len(quantiles) == 1:
-        return quantiles[0]
-    values, shares = np.sort(quantiles.reshape(-1, *quantiles.shape[2:]), axis=0), 0.0
-    for member in quantiles:
-        shares += levels[0] * (values >= member[0]) + (1 - levels[-1]) * (values > member[-1])
-        for low, high, chance in zip(member[:-1], member[1:], np.diff(levels), strict=True):
-            shares += chance * ((values - low + 1e-12) / (high - low + 1e-12)).clip(0, 1)
-    rises, gains = np.diff(values, axis=0), np.diff(shares := np.divide(shares, len(quantiles)), axis=0) + 1e-12
-    return np.array([values[0] + (rises * ((level - shares[:-1]) / gains).clip(0, 1)).sum(axis=0) for level in levels])

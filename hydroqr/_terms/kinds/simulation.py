@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from hydroqr._core.levels import of_members
 from hydroqr._core.recipes import Ingredient
 from hydroqr._core.types import FitError, Floats, Ints
 from hydroqr._hydrology.routing import attenuated, delayed, through_reservoir
@@ -17,10 +18,12 @@ from hydroqr._terms.kinds.forecasts import fading, mean_ahead, members_ahead
 from hydroqr._terms.past import WEEK, Past
 from hydroqr._terms.record import Record, Source
 from hydroqr._terms.scales import Scales, period_days
-from hydroqr._terms.term import Facts, Inputs, Learned, Outlook, Sample, Term, View
+from hydroqr._terms.term import SECOND_LEVELS, Facts, Inputs, Learned, Outlook, Sample, SecondForecast, Term, View
 from hydroqr._terms.variables import Field
 from hydroqr._terms.windows import fill_holes, on_steps, steps_without_gap, windows
 
+FEWEST_MEMBERS = 5
+"""Fewer tell no quantiles."""
 SMOOTHING_HOURS, DRAINING_HOURS = (6, 24), (1.5, 5, 16, 50)
 CONDITIONS = ("height", "base_flow", "error", "size", "season_cos", "season_sin")
 GUIDES = {
@@ -187,6 +190,18 @@ class SimulationTerm(Term, kind="simulation"):
             _surge(guides) * weight,
             weight,
         )
+
+    def second_forecast(self, learned: Learned, past: Past, leads: Ints) -> SecondForecast | None:
+        """The members' own quantiles, at the river's size."""
+        record, steps = past.record, int(leads.max())
+        if (archive := record.archives[str(self.archive)]).values.shape[2] < FEWEST_MEMBERS:
+            return None
+        starts, known_at = record.hours_at(past.origins), record.hours_at(past.issued)
+        members, reach = archive.ahead(starts, known_at, record.step_hours, steps, every_member=False)
+        held = np.take_along_axis(members, np.minimum(leads, reach[:, None]).clip(min=1)[None] - 1, axis=2)
+        weight = fading(past, reach, leads) * ((~np.isnan(held)).sum(axis=0) >= FEWEST_MEMBERS)
+        quantiles = np.nan_to_num(of_members(held, SECOND_LEVELS)) * learned[f"bias_{self.name}"]
+        return SecondForecast(quantiles, weight) if weight.any() else None
 
     def _known_until(self, origins: Ints) -> Ints:
         own = self.run.points if self.run else self.points
