@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from hydroqr._core.types import Bools, Floats
-from hydroqr._hydrology.regional.inputs import Readings, Traits
+from hydroqr._hydrology.regional.inputs import LatestReadings, Traits
 
 Singles = NDArray[np.float32]
 
@@ -83,7 +83,7 @@ def draw_run(river: River, days: int, rng: np.random.Generator) -> Run:
     levels = traits.levels(flow)
     hidden, no_rain, no_temperature = _gaps(days, rng)
     rain[no_rain], temperature[no_temperature] = np.nan, np.nan
-    readings = Readings.before(np.where(hidden | ungauged, np.nan, levels)[:-1])
+    readings = LatestReadings.before(np.where(hidden | ungauged, np.nan, levels)[:-1])
 
     standardized = traits.standardized().astype(np.float32)
     # Noise keeps the network from telling the rivers that it trains on apart by their traits.

@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 from scipy.special import expit
 
 from hydroqr._hydrology.regional import network as module
-from hydroqr._hydrology.regional.inputs import Readings, Traits
+from hydroqr._hydrology.regional.inputs import LatestReadings, Traits
 from hydroqr._hydrology.regional.network import LATEST_WEIGHTS, RegionalRun, shipped_network
 
 WEIGHTS = Path(module.__file__).parent / "weights"
@@ -38,7 +38,7 @@ def inputs_with_a_gap(series, origin):
     """A forecast is a run whose readings stop."""
     flow, rain, temperature = (values[: origin + LEADS] for values in series)
     traits = Traits.of(*series, 1.0, 300.0)
-    readings = Readings.before(np.where(np.arange(len(flow)) < origin, traits.levels(flow), np.nan)[:-1])
+    readings = LatestReadings.before(np.where(np.arange(len(flow)) < origin, traits.levels(flow), np.nan)[:-1])
     return traits, readings, traits.daily_inputs(rain, temperature, readings)
 
 
@@ -118,7 +118,7 @@ def test_the_units_of_flow_and_rain_do_not_matter():
 
 
 def test_readings_know_their_age():
-    readings = Readings.before(np.array([np.nan, 2.0, np.nan, np.nan, 3.0]))
+    readings = LatestReadings.before(np.array([np.nan, 2.0, np.nan, np.nan, 3.0]))
     np.testing.assert_array_equal(readings, [[1, 1, 2, 2, 2, 3], [0, 0, 1, 0, 0, 1], [np.inf, np.inf, 1, 2, 3, 1]])
 
 

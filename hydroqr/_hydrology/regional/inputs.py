@@ -18,7 +18,7 @@ LEAST_DAYS = 20
 """Fewer values than this tell no trait."""
 
 
-class Readings(NamedTuple):
+class LatestReadings(NamedTuple):
     """The latest reading before each day, as a level: the square root of the flow over its mean."""
 
     level: Floats
@@ -144,7 +144,7 @@ class Traits:
         known = ~np.isnan([self.rain_mm, self.area_km2, self.mean_temperature, self.days_gauged])
         return np.append(np.nan_to_num(traits).clip(-4, 4), known)
 
-    def daily_inputs(self, rain: Floats, temperature: Floats, readings: Readings) -> Floats:
+    def daily_inputs(self, rain: Floats, temperature: Floats, readings: LatestReadings) -> Floats:
         """(..., input), from arrays that broadcast together."""
         wet, degrees = np.nan_to_num(rain).clip(min=0) / self.mean_rain, np.nan_to_num(temperature, nan=10.0)
         thaw = np.tanh(degrees / 3)

@@ -10,7 +10,7 @@ from importlib.resources import files
 import numpy as np
 
 from hydroqr._core.types import Floats, Ints
-from hydroqr._hydrology.regional.inputs import Readings, Traits
+from hydroqr._hydrology.regional.inputs import LatestReadings, Traits
 
 YEAR, WARM_UP_DAYS = 365, 550
 """The warm-up holds a whole winter's snow, whenever it starts."""
@@ -80,8 +80,10 @@ class RegionalRun:
         self, network: RegionalNetwork, traits: Traits, flow: Floats, rain: Floats, temperature: Floats, date: int = 0
     ) -> None:
         """``date`` numbers the first day. The years are tied to it, and so do not move with the start of the data."""
-        self.network, self.traits, self.readings = network, traits, Readings.before(traits.levels(flow))
-        self._inputs = traits.daily_inputs(rain, temperature, Readings(*(values[:-1] for values in self.readings)))
+        self.network, self.traits, self.readings = network, traits, LatestReadings.before(traits.levels(flow))
+        self._inputs = traits.daily_inputs(
+            rain, temperature, LatestReadings(*(values[:-1] for values in self.readings))
+        )
         self._own, self._date, self._first_rain = network.gates_of(traits), date, int(np.argmax(~np.isnan(rain)))
         self._years: dict[int, Floats] = {}
 
@@ -90,7 +92,7 @@ class RegionalRun:
         network, traits, (count, leads) = self.network, self.traits, rain.shape
         level, change, age = (values[days] for values in self.readings)
         ahead, (years, places) = np.arange(leads)[:, None], np.divmod(days + self._date, YEAR)
-        inputs = traits.daily_inputs(rain.T, temperature.T, Readings(level, change * (ahead == 0), age + ahead))
+        inputs = traits.daily_inputs(rain.T, temperature.T, LatestReadings(level, change * (ahead == 0), age + ahead))
         self._run(np.setdiff1d(years, list(self._years)))
         changes = np.empty((len(network.quantiles), count, leads))
         for start in range(0, count, FORECASTS_AT_ONCE):
