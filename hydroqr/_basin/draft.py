@@ -36,7 +36,8 @@ def write_draft(patterns: Sequence[str], path: Path, read: Mapping[str, Any]) ->
         raise ValueError(f"{path} exists, and may hold your own edits. Name another file with -o, or move that one.")
     survey = Survey.of(patterns, read)
     gauges = _gauges(survey)
-    doubts = [*_settle_clocks(survey, gauges), *_settle_rain(survey, gauges)]
+    doubts = [f"{name} is left out. {why}" for name, why in survey.unread.items()]
+    doubts += [*_settle_clocks(survey, gauges), *_settle_rain(survey, gauges)]
     used = {reference["source"] for own in gauges.values() for references in own.values() for reference in references}
     doubts += [
         f"No gauge uses {source.name!r} yet, since its ids ({listing(source.ids)}) or variables "
@@ -55,6 +56,8 @@ def _gauges(survey: Survey) -> dict[str, Series]:
     rivers = [id_ for own in roles.values() for id_, found in own.items() if found.keys() & set(RIVER)]
     gauges: dict[str, Series] = {id_: {} for id_ in rivers}
     if not gauges:
+        if survey.unread:
+            raise ValueError(next(iter(survey.unread.values())))
         held = listing({name: None for source in survey.sources for name in source.ds.data_vars})
         raise ValueError(f"No file holds a flow or a stage, only {held or 'outlines'}. Add the gauges' readings.")
     for source in survey.sources:
@@ -122,7 +125,8 @@ def _lines(
     yield "\nsources:"
     for source in survey.sources:
         yield f"  {source.name}:    # {_comment(_summary(source))}"
-        yield f"    {source.kind}: {', '.join(map(relative, source.patterns))}"
+        paths = list(map(relative, source.patterns))
+        yield f"    {source.kind}: {paths[0] if len(paths) == 1 else '[' + ', '.join(paths) + ']'}"
         options = {option: value for option, value in source.read.items() if option not in _SHARED}
         yield from [f"    read: {_text(options)}"] * bool(options) + ["    rain_gauges: true"] * source.is_rain_gauges
 

@@ -151,15 +151,17 @@ class Issuer:
     def _briefing(self, inputs: GaugeInputs, saved: SavedModel) -> Briefing:
         # The model of one named gauge forecasts it alone, and reads its neighbours.
         model, ds = saved.model.isel(gauge=0), inputs.recent().assign_attrs(title=self._sources.title)
+        # Where there are no readings, the rain of a what-if would be taken to have fallen.
+        last_step = inputs.origin - inputs.axis.step if inputs.is_ungauged else None
         results: list[xr.Dataset]
         # One gauge's forecast is too small a task to send to a cluster.
         with warnings.catch_warnings(), dask.config.set(scheduler="synchronous"):
             warnings.filterwarnings("ignore", r"\d+ of \d+ gauges")
             if members := self._plan.entry.members:
-                options: dict[str, Any] = {"seed": 0, "adapt": "auto", "issue_time": None, "screen": "auto"}
+                options: dict[str, Any] = {"seed": 0, "adapt": "auto", "issue_time": last_step, "screen": "auto"}
                 results = list(forecast_with_ensemble(model, ds, members=members, **options))
             else:
-                results = [model.pflqr.forecast(ds)]
+                results = [model.pflqr.forecast(ds, issue_time=last_step)]
         flags = Flag(int(results[0][FLAGS]))
         remarks = [*what_if_remarks(inputs, self._what_ifs), *self._lateness(inputs, flags), *inputs.remarks]
         remarks += _shortness(inputs, saved, flags)

@@ -3,7 +3,9 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -64,6 +66,8 @@ class Survey:
     sources: list[FoundSource]
     catchments: Path | None
     id_column: str | None
+    unread: dict[str, str] = field(default_factory=dict)
+    """Why each file that could not be read could not."""
 
     @classmethod
     def of(cls, patterns: Sequence[str], read: Mapping[str, Any]) -> "Survey":
@@ -78,9 +82,7 @@ class Survey:
             groups = _grouped([path for path in paths if path not in outlines])
             survey = cls([], next(iter(outlines), None), None)
             grids = {pattern: own for pattern, own in groups.items() if _is_grid(own[0])}
-            for pattern, own in groups.items():
-                if pattern not in grids:
-                    survey._add(pattern, "files", loaded_if_small(open_gauges(own, chunks={}, **read)), read)
+            survey._add_records([pattern for pattern in groups if pattern not in grids], read)
             survey._find_id_column()
             for pattern, own in grids.items():
                 if survey.catchments is None:
@@ -90,6 +92,24 @@ class Survey:
                     pattern, "grid", catchment_means(own[:3], survey.catchments, id=survey.id_column, **zone), zone
                 )
         return survey
+
+    def _add_records(self, patterns: list[str], read: Mapping[str, Any]) -> None:
+        def opened(own: list[str]) -> xr.Dataset:
+            return loaded_if_small(open_gauges(own, chunks={}, **read))
+
+        for pattern in patterns:
+            try:
+                self._add(pattern, "files", opened([pattern]), read)
+            except ValueError as error:
+                self.unread[pattern] = str(error)
+        if self.unread and not self.sources:
+            raise ValueError(next(iter(self.unread.values())))
+        # A list of gauges with their names and positions can be read only beside their readings.
+        for pattern, source in product(list(self.unread), self.sources):
+            with suppress(ValueError):
+                if (curves := opened([*source.patterns, pattern])).coords.keys() - {"day", "hour", *source.ds.coords}:
+                    source.patterns, source.ds = [*source.patterns, pattern], to_series(curves)
+                    self.unread.pop(pattern, None)
 
     def _add(self, pattern: str, kind: str, curves: xr.Dataset, read: Mapping[str, Any]) -> None:
         path = Path(pattern)

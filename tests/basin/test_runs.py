@@ -161,13 +161,31 @@ def test_init_writes_a_file_that_runs_as_it_is(synthetic, capsys):
     for month, rows in table.groupby(table.index.month):
         rows[["discharge"]].assign(station="007").to_csv(f"data/flow 2020-{month:02}.csv")
     table[["rain"]].to_csv("data/rain.csv")
+    Path("data/gauges.csv").write_text("station,name,latitude,longitude\n007,Mill Bridge,45.2,4.7\n")
+    Path("data/notes.txt").write_text("Synthetic data for a test.")
     assert main(["init", *map(str, sorted(Path("data").iterdir()))]) == 0
-    assert "taken to be mm" in capsys.readouterr().err
+    warnings = capsys.readouterr().err
+    assert "taken to be mm" in warnings and "notes.txt is left out" in warnings
     text = Path("basin.yaml").read_text()
-    assert "files: data/flow *.csv" in text
+    assert "files: [data/flow *.csv, data/gauges.csv]" in text and "name: Mill Bridge" in text
     assert main(["init", "data/rain.csv"]) == 2
     assert Path("basin.yaml").read_text() == text
     assert main(["run", "basin.yaml"]) == 0
     (kept,) = Path("basin_output/issued").iterdir()
     forecast = xr.load_dataset(kept)
     assert (forecast["gauge"].item(), forecast.attrs["inputs"]) == ("007", "History(), Rain('rain')")
+
+
+def test_the_rain_of_a_what_if_is_still_to_come_at_a_site_with_no_readings(write_basin):
+    daily = hydroqr.to_curves(hydroqr.open_sample("synthetic_basin").isel(gauge=[0], day=slice(400)), step="1D")
+    hydroqr.to_series(daily[["rain"]]).to_netcdf("rain.nc")
+    basin = write_basin("""
+        step: 1d
+        products: []
+        sources: {weather: {files: rain.nc}}
+        gauges: {synthetic_upper: {area: 190, rain: weather}}
+    """)
+    dry, wet = (basin.forecast("2021-01-20", what_if=f"{depth} mm today") for depth in (0, 60))
+    assert wet["status_flags"].item() & Flag.UNGAUGED
+    assert wet["day"].values.astype("M8[D]").astype(str).tolist() == ["2021-01-20"]
+    assert (wet["discharge"] > dry["discharge"]).all()

@@ -17,13 +17,14 @@ from hydroqr._basin.series.variables import in_units
 from hydroqr._core.messages import counted
 from hydroqr._core.remarks import Flag, Remark
 from hydroqr._engine.inputs.archives import is_archive
-from hydroqr._methods.river.fills import Filling
 from hydroqr._methods.spec import Options
 from hydroqr._service.forecast_files import join_archives
 from hydroqr._terms.declared import History, Lag, Rain, Simulation, Upstream
 
 FEWEST_SHARED_DAYS = 30
 """An input that shares fewer days than this with the river would leave too few to fit."""
+LONGEST_SILENCE = 30 * DAY
+"""An input that ended longer ago tells nothing of today, and would only cost the model the days since."""
 PAST = 500 * DAY
 """What a forecast reads: the longest warm-up of the runoff model, and the days that steer the bands."""
 _DEPENDENTS = {
@@ -102,13 +103,16 @@ class GaugeInputs:
         return replace(self, remarks=(*self.remarks, remark))
 
     @property
+    def is_ungauged(self) -> bool:
+        return bool(self.series[self.response].isnull().all())
+
+    @property
     def present(self) -> pd.Timestamp:
         """Where the horizon starts. A gauge that has stopped is carried on as far as its inputs have been observed."""
         inputs = [self.series["rain"]] if "rain" in self.series and not self.rain_is_known else []
         inputs += [_river(self.neighbours[above])[0] for above in self.upstream]
         newest = max((values.indexes["time"][-1] + self.axis.step for values in inputs), default=self.origin)
-        is_carried = Options.max_gap * HOUR < newest - self.origin <= Filling().longest_gap_days * DAY
-        return newest if is_carried else self.origin
+        return newest if newest - self.origin > Options.max_gap * HOUR else self.origin
 
     @property
     def end(self) -> pd.Timestamp:
@@ -177,6 +181,8 @@ class GaugeInputs:
         def lack(values: xr.DataArray | None) -> str | None:
             if values is None:
                 return "has no values"
+            if (last := values.indexes[values.dims[0]][-1]) < self.origin - LONGEST_SILENCE:
+                return f"ends on {last:%Y-%m-%d}"
             shared = len(days) if is_archive(values) else len(np.intersect1d(days, _days_of(values)))
             too_few = shared < min(FEWEST_SHARED_DAYS, 0.8 * len(days))
             return f"shares only {counted(shared, 'day')} with the readings" if too_few else None

@@ -45,7 +45,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def print_forecast(issued: BasinForecast) -> None:
-    for note in issued.notes:
+    # The summary itself says that it is a what-if.
+    for note in issued.notes[bool(issued.what_ifs) :]:
         say(note)
     summary.print_briefings(list(issued.briefings.values()))
 
