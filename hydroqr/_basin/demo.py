@@ -20,7 +20,7 @@ WEST, SOUTH, CELL, CELLS_ACROSS = 4.0, 45.0, 0.05, 4
 
 BASIN_FILE = """\
 name: Synthetic basin
-horizon: 1
+horizon: 2
 quantiles: [0.025, 0.25, 0.5, 0.75, 0.975]
 catchments: catchments.geojson
 sources:

@@ -41,7 +41,7 @@ class NoForecastError(ValueError):
 class BasinForecast:
     time: pd.Timestamp
     is_replay: bool
-    what_ifs: list[str]
+    what_ifs: list[WhatIf]
     briefings: dict[str, Briefing]
     """By gauge, from the top of the river down."""
     models: dict[str, str]
@@ -64,7 +64,9 @@ class BasinForecast:
     @property
     def notes(self) -> list[str]:
         """What heads every page."""
-        notes = [f"What-if, and not a forecast: {'; '.join(self.what_ifs)}."] if self.what_ifs else []
+        notes = [f"What-if, and not a forecast: {'; '.join(map(str, self.what_ifs))}."] if self.what_ifs else []
+        if any(each.name == "rain" for each in self.what_ifs):
+            notes.append("The rain is taken as certain, so the bands allow for no other storm.")
         notes += [f"Replay of {time_text(self.time)}, from what was known then."] if self.is_replay else []
         return notes + [f"{fault[0].upper()}{fault[1:]}." for fault in self.faults]
 
@@ -84,7 +86,7 @@ class BasinForecast:
         return whole.assign_coords(model_file=("gauge", names, {"long_name": "model that made the forecast"}))
 
 
-class Issuer:
+class BasinIssuer:
     def __init__(
         self, sources: Sources, models: Models, replayed: pd.Timestamp | None, what_ifs: Sequence[str]
     ) -> None:
@@ -109,9 +111,8 @@ class Issuer:
             raise NoForecastError(f"No gauge can be forecast at {time_text(self._time)}.\n{reasons}")
         moment = None if self._replayed is None else self._replayed.to_datetime64()
         briefings = {gauge: replace(self._done.get(gauge) or self._failed(gauge), moment=moment) for gauge in order}
-        what_ifs, is_replay = list(map(str, self._what_ifs)), self._replayed is not None
-        faults = list(self._sources.faults)
-        return BasinForecast(self._time, is_replay, what_ifs, briefings, self._model_files, self._sources, faults)
+        is_replay, faults = self._replayed is not None, list(self._sources.faults)
+        return BasinForecast(self._time, is_replay, self._what_ifs, briefings, self._model_files, self._sources, faults)
 
     def _newest_reading(self) -> pd.Timestamp:
         """Its end, but no later than now, so that one logger with a wrong date does not make the others stale."""

@@ -20,7 +20,7 @@ from hydroqr._service import products, result_files
 def publish(issued: BasinForecast, plan: BasinPlan, store: Store) -> list[Path]:
     """Returns the files written. The forecast is kept first, so that a product that fails cannot lose it."""
     is_real = not (issued.is_replay or issued.what_ifs)
-    folder = store.folder if is_real else store.folder_of(issued.time, issued.what_ifs)
+    folder = store.folder if is_real else store.folder_of(issued.time, list(map(str, issued.what_ifs)))
     kept = [store.keep_issued(issued.forecast, issued.time)] if is_real else []
     names = dict.fromkeys([*plan.entry.products, *([] if is_real else [KEPT])])
     writers = {folder / name: writer for product in names for name, writer in _writers(product, issued, plan).items()}

@@ -14,7 +14,7 @@ from hydroqr._basin.file.plan import BasinPlan
 from hydroqr._basin.file.schema import OBSERVED
 from hydroqr._basin.file.values import duration
 from hydroqr._basin.inputs.sources import Sources
-from hydroqr._basin.issuing import BasinForecast, Issuer, NoForecastError
+from hydroqr._basin.issuing import BasinForecast, BasinIssuer, NoForecastError
 from hydroqr._basin.models import Models
 from hydroqr._basin.products import publish
 from hydroqr._basin.series.time_axis import DAY, TimeAxis, time_text
@@ -48,7 +48,7 @@ class Runs:
             failures = []
             for time in times:
                 try:
-                    issued = Issuer(sources, models, time, what_ifs).issue()
+                    issued = BasinIssuer(sources, models, time, what_ifs).issue()
                 except NoForecastError as error:
                     failures.append(error)
                     if len(failures) == len(times):

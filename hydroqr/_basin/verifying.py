@@ -73,7 +73,8 @@ def verify(
         if forecasts and (parts := list(_parts(forecasts, record, sources))):
             first, last = (time_text(forecasts[place].attrs["issue_time"]) for place in (0, -1))
             subject = f"{counted(len(forecasts), 'replayed forecast' if is_replay else 'issued forecast')}"
-            return _reported(parts, f"{subject} from {first} to {last}", sources, store)
+            span = f"of {first}" if first == last else f"from {first} to {last}"
+            return _reported(parts, f"{subject} {span}", sources, store)
     if any(kept.values()):
         raise ValueError(
             "The readings do not reach any time that was forecast. Verify once they do, or replay past days."

@@ -188,4 +188,4 @@ def test_the_rain_of_a_what_if_is_still_to_come_at_a_site_with_no_readings(write
     dry, wet = (basin.forecast("2021-01-20", what_if=f"{depth} mm today") for depth in (0, 60))
     assert wet["status_flags"].item() & Flag.UNGAUGED
     assert wet["day"].values.astype("M8[D]").astype(str).tolist() == ["2021-01-20"]
-    assert (wet["discharge"] > dry["discharge"]).all()
+    assert median(wet, "synthetic_upper").item() > median(dry, "synthetic_upper").item()

@@ -12,7 +12,7 @@ from hydroqr._basin.feeds.local_record import Feed, LocalRecord, Use
 from hydroqr._basin.feeds.replies import read_replies
 from hydroqr._basin.file.addresses import DATE_FIELDS, PLACE_FIELDS, Address, FeedError, date_fields, fields_of
 from hydroqr._basin.file.plan import BasinPlan
-from hydroqr._basin.file.schema import FORECASTS, OBSERVED, Reference, SourceEntry
+from hydroqr._basin.file.schema import FORECASTS, OBSERVED, SeriesEntry, SourceEntry
 from hydroqr._basin.series.time_axis import DAY
 from hydroqr._core.messages import warn
 from hydroqr._service.destination import RunError
@@ -33,7 +33,7 @@ def use_of(role: str) -> Use:
     return "observed" if role in OBSERVED else "forecast" if role in FORECASTS else "known ahead"
 
 
-def ids_asked(source: SourceEntry, gauge: str, reference: Reference) -> list[str]:
+def ids_asked(source: SourceEntry, gauge: str, reference: SeriesEntry) -> list[str]:
     """The ids that a reference fills a feed's address with. An address for all gauges has the empty id."""
     if not fields_of(source.url or "") & set(PLACE_FIELDS):
         return [""]

@@ -14,7 +14,7 @@ from pydantic import ValidationError
 
 from hydroqr._basin.file.addresses import fields_of
 from hydroqr._basin.file.document import Document, Location
-from hydroqr._basin.file.schema import RIVER, ROLES, BasinEntry, GaugeEntry, Reference, UnknownKeyError
+from hydroqr._basin.file.schema import RIVER, ROLES, BasinEntry, GaugeEntry, SeriesEntry, UnknownKeyError
 from hydroqr._core.messages import counted, listing
 
 MOST_ERRORS = 5
@@ -107,7 +107,7 @@ class BasinPlan:
         own = keys[0] in self.entry.gauges[gauge].model_fields_set or ("defaults", *keys) not in self.document.lines
         return ("gauges", gauge, *keys) if own else ("defaults", *keys)
 
-    def references(self) -> Iterator[tuple[str, str, Reference]]:
+    def references(self) -> Iterator[tuple[str, str, SeriesEntry]]:
         """Each gauge, role and series that the file asks for."""
         for gauge, own in self.gauges.items():
             for role, references in own.series.items():
@@ -143,7 +143,7 @@ class BasinPlan:
             faults = (self._fault_of_reference(gauge, own, role, reference) for reference in references)
             yield from ((role, fault) for fault in faults if fault)
 
-    def _fault_of_reference(self, gauge: str, own: GaugeEntry, role: str, reference: Reference) -> str | None:
+    def _fault_of_reference(self, gauge: str, own: GaugeEntry, role: str, reference: SeriesEntry) -> str | None:
         if (source := self.entry.sources.get(reference.source)) is None:
             return f"there is no source {reference.source!r}. {_suggestion(reference.source, list(self.entry.sources))}"
         if len(reference.id) > 1 and role not in ("rain", "temperature"):

@@ -113,7 +113,7 @@ def _weights(given: Any) -> Any:
     return given if isinstance(given, dict) else dict.fromkeys(map(str, as_list(given)), 1)
 
 
-class Reference(Section):
+class SeriesEntry(Section):
     """One series of one source."""
 
     source: str
@@ -126,7 +126,7 @@ def _references(given: Any) -> Any:
     return [{"source": item} if isinstance(item, str) else item for item in as_list(given)]
 
 
-References = Annotated[list[Reference], BeforeValidator(_references)]
+SeriesEntries = Annotated[list[SeriesEntry], BeforeValidator(_references)]
 """Where several hold a value for the same time, the last wins."""
 
 
@@ -137,16 +137,16 @@ class GaugeEntry(Section):
     area: Area | None = None
     outline: str | None = None
     forecast: Quantity | None = None
-    discharge: References = []
-    stage: References = []
+    discharge: SeriesEntries = []
+    stage: SeriesEntries = []
     rating: str | None = None
-    rain: References = []
-    rain_forecast: References = []
-    temperature: References = []
-    temperature_forecast: References = []
-    simulation: References = []
-    simulation_forecast: References = []
-    known_ahead: Annotated[dict[str, References], MayBeEmpty] = {}
+    rain: SeriesEntries = []
+    rain_forecast: SeriesEntries = []
+    temperature: SeriesEntries = []
+    temperature_forecast: SeriesEntries = []
+    simulation: SeriesEntries = []
+    simulation_forecast: SeriesEntries = []
+    known_ahead: Annotated[dict[str, SeriesEntries], MayBeEmpty] = {}
     upstream: Annotated[list[str], Listed] = []
     pool: Annotated[list[str], Listed] = []
     warning_levels: Annotated[dict[str, str], MayBeEmpty] = {}
@@ -154,7 +154,7 @@ class GaugeEntry(Section):
 
     @field_validator("known_ahead")
     @classmethod
-    def _plain_names(cls, series: dict[str, References]) -> dict[str, References]:
+    def _plain_names(cls, series: dict[str, SeriesEntries]) -> dict[str, SeriesEntries]:
         for name in series:
             if name in _TAKEN_NAMES or not re.fullmatch(r"[A-Za-z]\w*", name):
                 raise ValueError(f"{name!r} cannot name a series. Use a word of your own, such as release or tide")
@@ -165,12 +165,12 @@ class GaugeEntry(Section):
         return self.forecast or ("stage" if self.stage and not self.discharge else "discharge")
 
     @property
-    def series(self) -> dict[str, list[Reference]]:
+    def series(self) -> dict[str, list[SeriesEntry]]:
         """By role, or by the name of what is known ahead."""
         return {name: own for name, own in ({r: getattr(self, r) for r in ROLES} | self.known_ahead).items() if own}
 
 
-class Catchments(Section):
+class CatchmentsEntry(Section):
     file: str
     id: str | None = None
 
@@ -189,7 +189,7 @@ class BasinEntry(Section):
     clock: ClockName | None = None
     units: Annotated[dict[Quantity, Unit], MayBeEmpty] = {}
     catchments: Annotated[
-        Catchments | None, BeforeValidator(lambda given: {"file": given} if isinstance(given, str) else given)
+        CatchmentsEntry | None, BeforeValidator(lambda given: {"file": given} if isinstance(given, str) else given)
     ] = None
     sources: Annotated[dict[str, SourceEntry], MayBeEmpty]
     defaults: GaugeEntry = GaugeEntry()

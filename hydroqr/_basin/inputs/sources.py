@@ -12,7 +12,7 @@ import xarray as xr
 from hydroqr._basin.feeds.local_record import Feed, LocalRecord
 from hydroqr._basin.feeds.updating import ids_asked, update_feeds, use_of
 from hydroqr._basin.file.plan import BasinPlan
-from hydroqr._basin.file.schema import OBSERVED, RIVER, Reference, SourceEntry
+from hydroqr._basin.file.schema import OBSERVED, RIVER, SeriesEntry, SourceEntry
 from hydroqr._basin.file.values import duration
 from hydroqr._basin.inputs.growing_grids import add_new_files, is_growing
 from hydroqr._basin.inputs.opening import SourceFiles
@@ -121,11 +121,11 @@ class Sources:
                         found |= facts_in(ds.sel(gauge=next(iter(reference.id), gauge)))
         return found | {fact: value for fact in FACTS if (value := getattr(own, fact)) is not None}
 
-    def _dead(self, gauge: str, reference: Reference) -> list[str]:
+    def _dead(self, gauge: str, reference: SeriesEntry) -> list[str]:
         asked = ids_asked(self.plan.entry.sources[reference.source], gauge, reference)
         return list(dict.fromkeys(filter(None, (self._dead_feeds.get(Feed(reference.source, id_)) for id_ in asked))))
 
-    def _referred(self, gauge: str, role: str, reference: Reference, known_at: pd.Timestamp | None) -> xr.DataArray:
+    def _referred(self, gauge: str, role: str, reference: SeriesEntry, known_at: pd.Timestamp | None) -> xr.DataArray:
         source, weights = self.plan.entry.sources[reference.source], reference.id or {gauge: 1.0}
         found, errors = {}, []
         for id_ in weights:
@@ -160,7 +160,7 @@ class Sources:
         return self.axis.step
 
     def _refuse_foresight(
-        self, gauge: str, role: str, reference: Reference, variable: str, known_at: pd.Timestamp | None
+        self, gauge: str, role: str, reference: SeriesEntry, variable: str, known_at: pd.Timestamp | None
     ) -> None:
         observed_role = role.removesuffix("_forecast")
         for other in self.plan.gauges[gauge].series.get(observed_role, ()):

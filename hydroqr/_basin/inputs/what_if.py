@@ -148,6 +148,9 @@ def what_if_remarks(inputs: GaugeInputs | None, what_ifs: Sequence[WhatIf]) -> l
             return f" (no effect here, since this gauge's forecast reads no {each.name})"
         if inputs is not None and each.start >= inputs.end:
             return " (no effect here, since this gauge's forecast ends before then)"
+        if inputs is not None and each.name == "rain" and each.amount and each.end > inputs.end:
+            share = (inputs.end - each.start) / (each.end - each.start)
+            return f" (of which only {share:.0%} falls before this gauge's forecast ends)"
         return ""
 
     return [Remark.of(Flag.WHAT_IF, f"{each}{effect(each)}") for each in what_ifs]
