@@ -22,6 +22,8 @@ _AXES = {
     "x": (r"x[c\d]?|rlon|easting|xgrid_\d", "projection_x_coordinate|grid_longitude", None),
     "y": (r"y[c\d]?|rlat|northing|ygrid_\d", "projection_y_coordinate|grid_latitude", None),
 }
+# A step this many times as long as those beside it is a hole, and no large cell.
+_MOST_GROWTH = 2.5
 _LISTS_OF_CELLS = re.compile(r"values|n?cells?|ncol|rgrid|gridpoints?")
 _CRS_TEXTS = re.compile(
     r"crs|crs_wkt|spatial_ref|esri_pe_string|epsg(_code)?|proj(ection|def|4)?(_?(params|str|string))?"
@@ -63,9 +65,9 @@ def find_cells(ds: xr.Dataset, name: Hashable, crs: Any, source: str) -> Cells:
     degrees, axes = find_axes_of(ds, name, "latitude", "longitude"), find_axes_of(ds, name, "y", "x")
     if degrees is not None and tuple(axis.dims for axis in degrees) == tuple((dim,) for dim in dims):
         system = _system(ds, name, crs, source)
-        if system is None or not (system.is_geographic or crs is not None or np.abs(degrees[0].values).max() > 90):
-            system = pyproj.CRS(LONGITUDE_LATITUDE)
-        return _rectilinear(ds, degrees, system, source)
+        if crs is None and system is not None and _is_left_over(system, degrees[0]):
+            system = None
+        return _rectilinear(ds, degrees, system or pyproj.CRS(LONGITUDE_LATITUDE), source)
 
     has_axes = axes is not None and {axis.dims for axis in axes} == {(dim,) for dim in dims}
     system = _system(ds, name, crs, source) if has_axes else None
@@ -123,6 +125,13 @@ def _system(ds: xr.Dataset, name: Hashable, stated: Any, source: str) -> pyproj.
     return None
 
 
+def _is_left_over(system: pyproj.CRS, latitude: xr.Variable) -> bool:
+    """A grid that was moved onto longitude and latitude often keeps the projection that it had."""
+    if system.is_geographic:
+        return system.is_derived and any(_evidence("", latitude.attrs, "latitude"))
+    return bool(np.abs(latitude.values).max() <= 90)
+
+
 def _with_origin_in_metres(attrs: Mapping[str, Any], axes: list[xr.Variable] | None) -> dict[str, Any]:
     """CF gives a false origin in the unit of the axes, and pyproj takes it for metres."""
     scale = 1.0 if axes is None else _metres_in(axes[0]) or 1.0
@@ -152,8 +161,14 @@ def _edges(ds: xr.Dataset, axis: xr.Variable, system: pyproj.CRS, source: str) -
         middles = np.unwrap(middles, period=360)
     steps = np.diff(middles)
     bounds = ds.variables.get(bounds_name(axis))
-    if not ((steps > 0).all() or (steps < 0).all()):
-        raise ValueError(f"{source}: the grid's {axis.dims[0]!r} is out of order. Sort it with xarray's sortby.")
+    sizes = np.pad(np.abs(steps), 1, "reflect") if steps.size > 1 else np.ones(3)
+    has_hole = (sizes[1:-1] > _MOST_GROWTH * np.maximum(sizes[:-2], sizes[2:])).any()
+    if has_hole or not ((steps > 0).all() or (steps < 0).all()):
+        raise ValueError(
+            f"{source}: the grid's {axis.dims[0]!r} is out of order, or has a hole. Pass one unbroken window of the "
+            "grid, in order. If it was cut across Greenwich, mend it with "
+            "ds.assign_coords(lon=(ds.lon + 180) % 360 - 180).sortby('lon')."
+        )
     if bounds is not None and bounds.shape == (middles.size, 2):
         sides = np.sort(bounds.values + (middles - axis.values)[:, None])[:, :: -1 if (steps < 0).any() else 1]
         edges = np.append(sides[:, 0], sides[-1, 1])

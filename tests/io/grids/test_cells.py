@@ -89,6 +89,9 @@ GRIDS = {
     "curvilinear": lambda: projected(3413, 6000, with_degrees=True).drop_vars(["x", "y"]),
     "a wrong projection beside degrees": lambda: projected(3035, 5000, {"epsg_code": "EPSG:2154"}, with_degrees=True),
     "a list of cells": listed,
+    "a pole left over": lambda: (
+        GRIDS["from -180"]().assign(pole=((), 0, ROTATED)).assign_coords(lat=("lat", NORTH, {"units": "degrees_north"}))
+    ),
 }
 
 
@@ -162,6 +165,12 @@ def test_an_outline_half_off_the_grid_is_a_gap_unless_that_is_allowed():
     assert "only 50% of the outline of 'edge'" in str(said[0].message)
     with pytest.warns(UserWarning, match="those of that part"):
         assert mean_of(ds, outline, min_cover=0.5) == pytest.approx(field(np.array(0.5), 50.5))
+
+
+@pytest.mark.parametrize("longitudes", [np.r_[0:5:0.1, 355:360:0.1], np.r_[-5:-3:0.1, 3:5:0.1]])
+def test_a_hole_in_an_axis_is_no_large_cell(longitudes):
+    with pytest.raises(ValueError, match="out of order, or has a hole"):
+        mean_of(geographic(longitudes, NORTH), {"a": OUTLINE})
 
 
 def test_a_grid_with_no_reference_system_asks_for_one():
