@@ -117,6 +117,13 @@ def _batch_command(commands: Any, name: str, purpose: str, output: str) -> argpa
         help="use the gauges above GAUGE; repeat for more, or give a CSV file with the columns gauge,upstream",
     )
     model.add_argument(
+        "--rating",
+        action="append",
+        metavar="FILE",
+        help="forecast the stage through its flow, by this table; or GAUGE=FILE for each gauge, the name of the "
+        "recorded flow, or none (default: learned where the data has both)",
+    )
+    model.add_argument(
         "--method", choices=list(METHODS), metavar="NAME", help=f"{', '.join(METHODS)} (default: {Options.method})"
     )
 

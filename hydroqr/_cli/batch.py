@@ -15,7 +15,7 @@ import xarray as xr
 
 from hydroqr._cli.cluster import running_on
 from hydroqr._cli.reading import forecasts_named_in, records_named_in
-from hydroqr._cli.terms import network_files
+from hydroqr._cli.terms import table_files
 from hydroqr._core.messages import counted
 from hydroqr._engine.execution import progress
 from hydroqr._engine.execution.checkpoints import Checkpoints
@@ -94,7 +94,7 @@ def open_batch(
 ) -> Iterator[Batch]:
     started = time.perf_counter()
     records = records_named_in(args)
-    inputs = [*records.paths(), *forecast_paths(forecasts_named_in(args)), *network_files(args), *also_read]
+    inputs = [*records.paths(), *forecast_paths(forecasts_named_in(args)), *table_files(args), *also_read]
     output = Destination(args.output or Path(default_name), suffixes, inputs)
     if args.output is None:
         refuse_foreign_file(output.path)

@@ -6,25 +6,37 @@ from typing import Any
 
 from hydroqr._cli.console import flag
 from hydroqr._engine.inputs.archives import is_archive
-from hydroqr._engine.inputs.kinds import TEMPERATURE, observed_name, response_of
+from hydroqr._engine.inputs.kinds import TEMPERATURE, kind_in, observed_name, response_of
 from hydroqr._engine.inputs.variables import variable
 from hydroqr._io.formats.lookup_tables import read_lookup_table
-from hydroqr._io.quantities import RAIN
+from hydroqr._io.quantities import RAIN, STAGE
 from hydroqr._methods.spec import Options
 from hydroqr._service.forecast_files import FORECAST_OPTIONS, WithForecasts
 from hydroqr._terms.declared import History, Lag, Rain, Simulation, TermLike, Upstream
 
-MODEL_OPTIONS = ("quantiles", "horizon", "method", "pool", "rain", "temperature", "simulation", "delay", "upstream")
+MODEL_OPTIONS = (
+    "quantiles",
+    "horizon",
+    "method",
+    "pool",
+    "rain",
+    "temperature",
+    "simulation",
+    "delay",
+    "upstream",
+    "rating",
+)
 """Those that a saved model has fixed."""
-_FOR_THE_RIVER_FORECASTER = ("pool", "temperature", "simulation", *FORECAST_OPTIONS, "delay", "members")
+_FOR_THE_RIVER_FORECASTER = ("pool", "temperature", "simulation", *FORECAST_OPTIONS, "delay", "members", "rating")
 
 
 def fit_arguments(data: WithForecasts, args: argparse.Namespace) -> dict[str, Any]:
-    y, river = response_of(data.ds, args.variable), args.method in (None, Options.method)
+    y, river = response_of(data.ds, args.variable or _stage(data, args)), args.method in (None, Options.method)
     if not river and (unusable := [flag(name) for name in _FOR_THE_RIVER_FORECASTER if getattr(args, name, None)]):
         raise ValueError(f"Only the river forecaster takes {' and '.join(unusable)}. Leave out --method {args.method}.")
     given = {name: getattr(args, name) for name in ("quantiles", "horizon", "method", "pool")}
     given = {name: value for name, value in given.items() if value is not None} | {"screen": not args.no_screen}
+    given |= {"rating": _rating(args.rating)} if args.rating else {}
     drivers = _guides(data, y, args) if river else []
     if args.rain and not river:
         drivers.append(Lag(observed_name(data.ds, args.rain)))
@@ -63,8 +75,24 @@ def _guides(data: WithForecasts, y: str, args: argparse.Namespace) -> list[TermL
     return guides
 
 
-def network_files(args: argparse.Namespace) -> list[Path]:
-    return [Path(text) for text in args.upstream or [] if _names_a_file(text)]
+def table_files(args: argparse.Namespace) -> list[Path]:
+    ratings = [text if _names_a_file(text) else text.split("=", 1)[1] for text in args.rating or []]
+    return [Path(text) for text in args.upstream or [] if _names_a_file(text)] + [Path(text) for text in ratings]
+
+
+def _stage(data: WithForecasts, args: argparse.Namespace) -> str | None:
+    """A rating says that it is the stage which is wanted."""
+    stages = [str(name) for name, values in data.ds.data_vars.items() if kind_in(values) == STAGE]
+    return stages[0] if args.rating and len(stages) == 1 else None
+
+
+def _rating(texts: list[str]) -> str | dict[str, str] | None:
+    if len(texts) == 1 and _names_a_file(texts[0]):
+        return None if texts[0].lower() == "none" else texts[0]
+    pairs = [[part.strip() for part in text.split("=", 1)] for text in texts]
+    if any(map(_names_a_file, texts)) or len(dict(pairs)) < len(pairs):
+        raise ValueError("--rating is repeated. Give it once, or once for each gauge as --rating GAUGE=FILE.")
+    return dict(pairs)
 
 
 def _names_a_file(text: str) -> bool:
