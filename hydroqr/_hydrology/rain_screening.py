@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_toeplitz
-from scipy.ndimage import minimum_filter1d
 
 from hydroqr._core.types import Bools, Floats
+from hydroqr._hydrology.screening import rises
 
 RECORD_MM, RECORD_POWER = 422.0, 0.475
 """The usual envelope of the world's heaviest rains is ``RECORD_MM * hours ** RECORD_POWER``."""
@@ -25,6 +25,7 @@ RISE_HOURS = 24.0
 DRY_RISE_QUANTILE, DRY_RISE_MARGIN, LEAST_DRY_RISE = 0.995, 3.0, 0.35
 """Snow, dams and missed showers lift a river too. A rise must be this many times theirs, and at least this large."""
 FEWEST_DRY_DAYS = 10
+SNOW_DEGREES, SNOW_DAYS = 0.0, 45
 
 LONGEST_LAG_HOURS, LONGEST_LAG_STEPS = 48.0, 3
 FEWEST_WET_DAYS = 8
@@ -82,10 +83,10 @@ def learn_dry_spells(rain: Floats, flow: Floats, step_hours: float) -> DrySpells
     if not both.any() or not (scale := float(np.abs(flow[both]).mean())):
         return DrySpells(1.0, 0.0, np.inf)
     trace = DRY_SHARE * float(rain[both].mean()) * _dry_steps(step_hours)
-    rises = _rises(flow, scale, step_hours)[_is_dry(rain, trace, step_hours) & both]
-    if len(rises) * step_hours < 24 * FEWEST_DRY_DAYS or trace <= 0:
+    found = _rises(flow, scale, step_hours)[_is_dry(rain, trace, step_hours) & both]
+    if len(found) * step_hours < 24 * FEWEST_DRY_DAYS or trace <= 0:
         return DrySpells(scale, trace, np.inf)
-    return DrySpells(scale, trace, max(DRY_RISE_MARGIN * float(np.quantile(rises, DRY_RISE_QUANTILE)), LEAST_DRY_RISE))
+    return DrySpells(scale, trace, max(DRY_RISE_MARGIN * float(np.quantile(found, DRY_RISE_QUANTILE)), LEAST_DRY_RISE))
 
 
 def clogged(rain: Floats, flow: Floats, spells: DrySpells, step_hours: float, fed: Bools | None = None) -> Bools:
@@ -100,6 +101,17 @@ def clogged(rain: Floats, flow: Floats, spells: DrySpells, step_hours: float, fe
     return dry & (_trailing_sums(unexplained, max(round(RISE_HOURS / step_hours), 1)) > 0) & ~np.isnan(rain)
 
 
+def may_melt(temperature: Floats, step_hours: float) -> Bools:
+    """Whether it has lately been cold enough for snow to lie."""
+    return _trailing_sums(temperature < SNOW_DEGREES, round(SNOW_DAYS * 24 / step_hours)) > 0
+
+
+def recent_rain(rain: Floats, spells: DrySpells, step_hours: float) -> Floats:
+    """That of the last three days, in days of mean rain; 0 where the mean is not known."""
+    mean_day = spells.trace / DRY_SHARE / _dry_steps(step_hours) * 24 / step_hours
+    return _trailing_sums(np.nan_to_num(rain), _dry_steps(step_hours)) / (mean_day or np.inf)
+
+
 def is_rising(series: Floats, step_hours: float) -> Bools:
     """Whether a flow upstream, or a release, has risen enough to explain a rise of the river."""
     known = ~np.isnan(series)
@@ -107,22 +119,22 @@ def is_rising(series: Floats, step_hours: float) -> Bools:
     return _rises(series, np.where(mean_so_far > 0, mean_so_far, 1), step_hours) > LEAST_DRY_RISE / 2
 
 
-def hours_late(rain: Floats, flow: Floats, step_hours: float) -> float:
+def hours_late(rain: Floats, flow: Floats, step_hours: float, margin: float = LAG_MARGIN) -> float:
     """By how many hours at least the rain is stamped too late, since the river rises before it. Otherwise 0."""
     reach = max(round(LONGEST_LAG_HOURS / step_hours), LONGEST_LAG_STEPS)
-    rises = np.diff(np.sqrt(np.abs(flow)), prepend=np.nan).clip(min=0)
-    both = ~np.isnan(rain + rises)
+    steps_up = np.diff(np.sqrt(np.abs(flow)), prepend=np.nan).clip(min=0)
+    both = ~np.isnan(rain + steps_up)
     wet_days = np.unique(np.flatnonzero(both & (rain > 0)) * step_hours // 24)
     if len(wet_days) < FEWEST_WET_DAYS or len(rain) < 8 * reach:
         return 0.0
     # Roots keep one great storm from deciding.
-    cause, effect = (np.sqrt(np.where(both, series, 0).clip(min=0)) for series in (rain, rises))
+    cause, effect = (np.sqrt(np.where(both, series, 0).clip(min=0)) for series in (rain, steps_up))
     if not cause[both].std() * effect[both].std():
         return 0.0
     cause, effect = (both * (series - series[both].mean()) / series[both].std() for series in (cause, effect))
     lags = np.arange(-reach, reach + 1)
     correlations = np.array([cause @ np.roll(effect, -lag) for lag in lags]) / both.sum()
-    if correlations[:reach].max() < max(LEAST_CORRELATION, LAG_MARGIN * correlations[reach:].max()):
+    if correlations[:reach].max() < max(LEAST_CORRELATION, margin * correlations[reach:].max()):
         return 0.0
     # Storms last, which blurs the correlation. Taking that out leaves the river's own answer.
     own = np.array([cause[lag:] @ cause[: len(cause) - lag] for lag in range(len(lags))]) / both.sum()
@@ -145,9 +157,7 @@ def _is_dry(rain: Floats, trace: float, step_hours: float) -> Bools:
 
 def _rises(flow: Floats, scale: Floats | float, step_hours: float) -> Floats:
     """Above the lowest reading of the last day; 0 where there is none."""
-    scaled, length = np.arcsinh(flow / scale), max(round(RISE_HOURS / step_hours), 1) + 1
-    lows = minimum_filter1d(np.nan_to_num(scaled, nan=np.inf), length, mode="nearest", origin=(length - 1) // 2)
-    return np.where(np.isnan(scaled), 0, scaled - lows)
+    return np.nan_to_num(rises(np.arcsinh(flow / scale), max(round(RISE_HOURS / step_hours), 1)))
 
 
 def _trailing_sums(values: Floats | Bools, length: int) -> Floats:

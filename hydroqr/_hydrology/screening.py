@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import minimum_filter1d
 
 from hydroqr._core.recipes import Ingredient
 from hydroqr._core.types import Bools, Floats, Ints
@@ -143,6 +144,11 @@ def spikes(flow: Floats, limits: Limits) -> Bools:
     # The way up and the way down must both be possible, so the stricter limit holds for both.
     found[known] = _excursions(scaled, min(limits.rise, limits.fall), np.diff(known))
     return found
+
+
+def rises(flow: Floats, steps: int) -> Floats:
+    """How far each reading lies above the lowest of those this many steps back to it; NaN where it is missing."""
+    return flow - minimum_filter1d(np.nan_to_num(flow, nan=np.inf), steps + 1, mode="nearest", origin=steps // 2)
 
 
 def _verdicts(

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from hydroqr._core.recipes import Ingredient
-from hydroqr._core.types import Floats, Ints
+from hydroqr._core.types import Bools, Floats, Ints
 from hydroqr._hydrology.ratings.curve import Rating
 from hydroqr._terms.archive import Archive
 
@@ -76,6 +76,8 @@ class Record:
     """Of the catchment."""
     ratings: Mapping[str, Rating] = field(default_factory=dict)
     """The tables that were given to a fit, by the same names."""
+    confirmed: Bools | None = None
+    """For each step, whether rain or a gauge upstream explains a rise that the screening may doubt."""
     cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
     """For what terms work out from the whole record."""
 

@@ -15,7 +15,7 @@ from hydroqr._methods.river.archives import ArchiveTraining, archive_reach
 from hydroqr._methods.river.calibration import CALIBRATION_RIDGES, calibrate
 from hydroqr._methods.river.choices import Candidate, choose
 from hydroqr._methods.river.corrections import Calibration
-from hydroqr._methods.river.issuing import rain_of, trusted
+from hydroqr._methods.river.issuing import rain_of, trusted, unconfirmed
 from hydroqr._methods.river.layout import Layout, over_leads
 from hydroqr._methods.river.origins import N_FOLDS, Folds, Origins
 from hydroqr._methods.river.training import Settings, Training, Trial
@@ -222,6 +222,7 @@ def _screened(spec: Spec, record: Record) -> tuple[Record, Fitted]:
         codes += doubted(flow, limits, record.step_hours, rain_of(spec, record), spec.recipe[Screening]) + spikes(
             flow, limits
         )
+        codes = unconfirmed(record, codes)
     return trusted(record, codes), {"screening_limits": np.array(limits), "readings_doubted": int((codes > 0).sum())}
 
 

@@ -34,6 +34,11 @@ def trusted(record: Record, codes: Ints) -> Record:
     return replace(record, response=np.where(codes.reshape(record.response.shape) > 0, np.nan, record.response))
 
 
+def unconfirmed(record: Record, codes: Ints) -> Ints:
+    """Without the doubts of rises that the other inputs explain."""
+    return codes if record.confirmed is None else np.where(record.confirmed, 0, codes)
+
+
 def rain_of(spec: Spec, record: Record) -> Floats | None:
     names = [term.name for term in spec.terms_of(RainTerm)]
     return on_steps(record.terms[names[0]], record.points) if names else None
@@ -104,7 +109,7 @@ class Issuer:
             codes[span] = doubted(
                 record.response.ravel()[span], limits, record.step_hours, None if rain is None else rain[span], rules
             )
-        return codes
+        return unconfirmed(record, codes)
 
     def stages(self, past: Past, leads: Ints) -> tuple[Draft, list[Floats]]:
         """The (lead, quantile, origin) change that the regression gives, and then that after each correction."""

@@ -39,6 +39,18 @@ class InputScreening(Ingredient, kind="input screening"):
     size_margins: tuple[float, float] = (10.0, 100.0)
     """How many times its record's largest size a variable may be: below zero if it never was, and at all."""
     leap_hours: float = 168.0
+    recent_lag_margin: float = 1.4
+    """A few weeks show the rain's clock less surely than a whole record, so the river must lead by this much more."""
+    coarse_hours: float = 6.0
+    """Readings this far apart can show a flood as one jump, and it costs too much to wait for the next."""
+    greatest_flood: float = 20.0
+    """There, a jump upstream is used unless it passes this many times that gauge's record."""
+    wet_days: float = 8.0
+    runoff_margin: float = 5.0
+    """And the gauge's own jump is believed after this many days of mean rain, up to this many mean flows for each,"""
+    upstream_margin: float = 2.0
+    """or up to this many times a rise upstream, each as a share of its gauge's record."""
+    rise_hours: float = 72.0
     least_spread: float = 0.97
     """The share of their usual spread that fewer members must still be expected to show."""
 
@@ -70,6 +82,10 @@ class InputCheck(ABC):
     @abstractmethod
     def doubts(self, record: Record, limits: Floats | None) -> list[Doubt]:
         """``limits`` are None for a model that was saved without them."""
+
+    def explained_rise(self, record: Record, limits: Floats, highest: float) -> Floats | float:
+        """How far this input can have lifted the river at each step, whose record lies ``highest`` above its median."""
+        return 0.0
 
 
 class TemperatureCheck(InputCheck):
@@ -108,7 +124,22 @@ class GaugeCheck(InputCheck):
             return []
         own = screening.Limits(*limits[: len(screening.Limits._fields)])
         codes = screening.doubted(self.values(record), own, record.step_hours, None, self.gauge_rules)
-        return [Doubt(reason, codes == code) for code, reason in enumerate(screening.REASONS) if code]
+        found = [Doubt(reason, codes == code) for code, reason in enumerate(screening.REASONS) if code]
+        if record.step_hours < self.rules.coarse_hours:
+            return found
+        values, jumps = self.values(record), np.isin(codes, (screening.RANGE, screening.SPIKE))
+        floods = jumps & (values > own.median) & (values < self.rules.greatest_flood * own.highest)
+        kept = Doubt("a jump that may be a flood or a fault", floods, sets_aside=False)
+        return [kept, *(doubt._replace(where=doubt.where & ~floods) for doubt in found)]
+
+    def explained_rise(self, record: Record, limits: Floats, highest: float) -> Floats | float:
+        own, steps = screening.Limits(*limits), round(self.rules.rise_hours / record.step_hours)
+        if not is_elsewhere(self.source) or not 0 < own.highest - own.median < np.inf:
+            return 0.0
+        rises = np.nan_to_num(screening.rises(self.values(record), steps)) / (own.highest - own.median)
+        return (
+            self.rules.upstream_margin * highest * maximum_filter1d(rises, steps + 1, origin=steps // 2, mode="nearest")
+        )
 
 
 @dataclass(frozen=True)
@@ -174,6 +205,7 @@ class RainGaugeCheck(InputCheck):
 
     feeders: tuple[Source, ...]
     """The other inputs that can lift the river, such as gauges upstream and releases."""
+    temperature: Source | None
 
     def learn(self, record: Record) -> tuple[float, ...]:
         return rain_screening.learn_dry_spells(self.values(record), self._flow(record), 24 / self.source.points)
@@ -183,10 +215,19 @@ class RainGaugeCheck(InputCheck):
             return []
         rain, hours, spells = self.values(record), 24 / self.source.points, DrySpells(*limits[:3])
         found = rain_screening.clogged(rain, self._flow(record), spells, hours)
-        if found.any() and (feeders := [record.terms[each.name] for each in self.feeders if each.name in record.terms]):
-            fed = np.any([rain_screening.is_rising(on_steps(each, self.source.points), hours) for each in feeders], 0)
-            found = rain_screening.clogged(rain, self._flow(record), spells, hours, fed)
-        return [Doubt("no rain under a river that rises fast; the gauge may be clogged", found)]
+        if found.any():
+            series = {name: on_steps(values, self.source.points) for name, values in record.terms.items()}
+            fed = [rain_screening.is_rising(series[each.name], hours) for each in self.feeders if each.name in series]
+            fed += [rain_screening.may_melt(series[self.temperature.name], hours)] if self.temperature else []
+            found = (
+                rain_screening.clogged(rain, self._flow(record), spells, hours, np.any(fed, axis=0)) if fed else found
+            )
+        return [Doubt("none fell, yet the river rises fast; the gauge may be clogged", found)]
+
+    def explained_rise(self, record: Record, limits: Floats, highest: float) -> Floats | float:
+        spells, rain = DrySpells(*limits[:3]), on_steps(record.terms[self.source.name], record.points)
+        days = rain_screening.recent_rain(rain, spells, record.step_hours)
+        return np.where(days >= self.rules.wet_days, self.rules.runoff_margin * days * spells.flow_scale, 0)
 
     def _flow(self, record: Record) -> Floats:
         return on_steps(record.response, self.source.points)
@@ -232,6 +273,10 @@ class RunCheck(InputCheck):
 
     def _flow(self, record: Record) -> Floats:
         return on_steps(record.response, self.source.points)
+
+
+def is_elsewhere(source: Source) -> bool:
+    return source.upstream is not None or source.gauge is not None
 
 
 def members_of(archive: Archive) -> Floats:

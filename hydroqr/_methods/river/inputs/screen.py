@@ -8,8 +8,8 @@ import numpy as np
 from hydroqr._core.messages import counted
 from hydroqr._core.remarks import Flag, Remark
 from hydroqr._core.types import Bools, Floats, Ints
-from hydroqr._hydrology.rain_screening import hours_late
-from hydroqr._hydrology.screening import Limits, Screening, doubted, learn_limits
+from hydroqr._hydrology.rain_screening import LAG_MARGIN, hours_late
+from hydroqr._hydrology.screening import Limits, Screening, doubted, learn_limits, rises
 from hydroqr._methods.base import Axis, Field, Fitted
 from hydroqr._methods.river.inputs.doubts import (
     Doubt,
@@ -21,6 +21,7 @@ from hydroqr._methods.river.inputs.doubts import (
     RunCheck,
     SizeCheck,
     TemperatureCheck,
+    is_elsewhere,
     members_of,
 )
 from hydroqr._methods.spec import Spec
@@ -65,8 +66,8 @@ class InputScreen:
             yield from (RainCheck(source, rules, term.source) for source in (term.source, term.forecast) if source)
             yield from (TemperatureCheck(each, rules) for each in (term.temperature, term.temperature_forecast) if each)
             others = [each.sources[0] for each in spec.terms[1:] if each is not term]
-            feeders = [each for each in others if each.variable != spec.response.variable or _is_elsewhere(each)]
-            yield RainGaugeCheck(term.source, rules, tuple(feeders))
+            feeders = [each for each in others if each.variable != spec.response.variable or is_elsewhere(each)]
+            yield RainGaugeCheck(term.source, rules, tuple(feeders), term.temperature)
         elif isinstance(term, SimulationTerm):
             yield from (RunCheck(source, rules, term.run) for source in term.sources)
         else:
@@ -103,7 +104,8 @@ class InputScreen:
         if not self.spec.options.screen:
             return record, fitted, []
         readings = record.response
-        record = self._trusted(record, learn_limits(readings.ravel(), record.step_hours))
+        own = learn_limits(readings.ravel(), record.step_hours)
+        record = self._trusted(record, own)
         for check, row in zip(self.checks, limits, strict=True):
             if _is_there(check.source, record):
                 learned = check.learn(record)
@@ -116,21 +118,33 @@ class InputScreen:
         for source in self.archives:
             counts = members_of(record.archives[source.name])
             fitted[_members(source)] = np.quantile(counts[counts > 0], USUAL_MEMBERS) // 1 if counts.any() else 0.0
-        return replace(record, response=readings), fitted, remarks
+        return self._with_confirmed(replace(record, response=readings), own, limits), fitted, remarks
 
     def applied(self, fitted: Fitted, record: Record, *, live: bool) -> "Screened":
         """Only a live forecast estimates what is missing, so for the others what is set aside is bridged."""
         findings: list[Finding] = []
         if not (self.spec.options.screen and self.checks):
             return Screened(self, fitted, live, record, record.response, findings)
-        screened = self._trusted(record, Limits(*fitted["screening_limits"]))
+        own = Limits(*fitted["screening_limits"])
+        screened = self._trusted(record, own)
         for place, check in enumerate(self.checks):
             if _is_there(check.source, record):
                 screened, found = self._set_aside(check, fitted[LIMITS][place] if self.has_limits else None, screened)
                 findings += found
         if self.has_limits and findings:
             record = replace(screened if live else _bridged(screened, findings), response=record.response)
+        record = self._with_confirmed(record, own, fitted[LIMITS]) if self.has_limits else record
         return Screened(self, fitted, live, record, screened.response, findings)
+
+    def _with_confirmed(self, record: Record, own: Limits, limits: Floats) -> Record:
+        if record.step_hours < self.rules.coarse_hours or not np.isfinite(own.highest):
+            return record
+        readings, room = record.response.ravel(), np.zeros(record.response.size)
+        for check, row in zip(self.checks, limits, strict=True):
+            if _is_there(check.source, record):
+                room += check.explained_rise(record, row, own.highest - own.median)
+        risen = rises(readings, round(self.rules.rise_hours / record.step_hours))
+        return replace(record, confirmed=(risen > 0) & (risen <= room) & (readings > own.median))
 
     def _trusted(self, record: Record, limits: Limits) -> Record:
         """A wild reading of the river is no evidence against its inputs."""
@@ -218,7 +232,11 @@ class Screened:
             CLOCK_PERIODS * period_days(self.record.points),
         )
         span = slice(max(origin - days * record.points, 0), max(origin, 0))
-        hours = 0.0 if self.fitted[_late(source)] else _hours_late(source, record, span)
+        hours = (
+            0.0
+            if self.fitted[_late(source)]
+            else _hours_late(source, record, span, self.screen.rules.recent_lag_margin)
+        )
         return _late_clock(source, hours, f"in the last {days} days") if hours else None
 
 
@@ -232,10 +250,6 @@ def _bridged(record: Record, findings: Sequence[Finding]) -> Record:
             stand_in = 0.0 if isinstance(finding.check, RainCheck | RainGaugeCheck) else held
             terms[source.name] = np.where(finding.doubt.where, stand_in, series).reshape(terms[source.name].shape)
     return replace(record, terms=terms)
-
-
-def _is_elsewhere(source: Source) -> bool:
-    return source.upstream is not None or source.gauge is not None
 
 
 def _is_there(source: Source, record: Record) -> bool:
@@ -258,9 +272,9 @@ def _remark_of_fit(finding: Finding, record: Record) -> Remark:
     return Remark.of(Flag.DOUBTED_INPUT, f"{_name(finding.check.source, record)}, {values} ({doubt.reason}), {fate}")
 
 
-def _hours_late(source: Source, record: Record, span: slice) -> float:
+def _hours_late(source: Source, record: Record, span: slice, margin: float = LAG_MARGIN) -> float:
     rain = on_steps(record.terms[source.name], record.points)
-    return hours_late(rain[span], record.response.ravel()[span], record.step_hours)
+    return hours_late(rain[span], record.response.ravel()[span], record.step_hours, margin)
 
 
 def _late_clock(source: Source, hours: float, when: str) -> Remark:
