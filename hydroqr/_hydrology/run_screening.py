@@ -72,7 +72,7 @@ def leaps(runs: Floats, limits: RunLimits, longest: int) -> Bools:
 
 
 def off_scale(starts: Floats, others: Floats, flows: Floats, limits: RunLimits) -> Bools:
-    """From when a steady run lies much further from the river than it ever did, until it is near again.
+    """Each spell in which a run lies much further from the river than it ever did, if it is ever steady then.
 
     ``starts`` and ``flows`` are series of the same times, and ``others`` what the run gives a day from each.
     """
@@ -83,8 +83,8 @@ def off_scale(starts: Floats, others: Floats, flows: Floats, limits: RunLimits) 
     far = (low & (sizes < USUAL_SIZES[0])) | (high & (sizes > USUAL_SIZES[1]))
     scaled = np.arcsinh(np.array([starts, others]) / (RATIO_OFFSET * limits.mean_run))
     begins, ends = far & (np.abs(scaled[0] - scaled[1]) < STEADY_CHANGE), ~low & ~high & ~np.isnan(ratios)
-    places = np.arange(len(starts))
-    return np.maximum.accumulate(np.where(begins, places, -1)) > np.maximum.accumulate(np.where(ends, places, -1))
+    spells = np.cumsum(ends)
+    return np.isin(spells, spells[begins]) & ~ends
 
 
 def _mean_size(values: Floats) -> float:

@@ -77,7 +77,7 @@ class Record:
     ratings: Mapping[str, Rating] = field(default_factory=dict)
     """The tables that were given to a fit, by the same names."""
     confirmed: Bools | None = None
-    """For each step, whether rain or a gauge upstream explains a rise that the screening may doubt."""
+    """For each of the first steps, whether rain or a gauge upstream explains a rise that the screening may doubt."""
     cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
     """For what terms work out from the whole record."""
 

@@ -36,7 +36,9 @@ def trusted(record: Record, codes: Ints) -> Record:
 
 def unconfirmed(record: Record, codes: Ints) -> Ints:
     """Without the doubts of rises that the other inputs explain."""
-    return codes if record.confirmed is None else np.where(record.confirmed, 0, codes)
+    if record.confirmed is None:
+        return codes
+    return np.where(np.pad(record.confirmed, (0, len(codes) - len(record.confirmed))), 0, codes)
 
 
 def rain_of(spec: Spec, record: Record) -> Floats | None:
