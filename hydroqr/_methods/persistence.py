@@ -16,7 +16,7 @@ from hydroqr._terms.windows import fill_holes, gap_steps, target_curves, windows
 POWERS = (0.0, 0.5, 1.0)
 LOW_FLOW = 0.01
 LEAST_SIZE = 0.05
-"""Of the errors at low flow, over those at the mean flow, where they grow in proportion."""
+"""Of the errors at low flow, over those at the mean flow, where they grow in proportion. Saved models rest on it."""
 
 
 class Persistence(Method):

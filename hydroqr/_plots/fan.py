@@ -184,7 +184,7 @@ def _panels(obj: xr.Dataset | xr.DataArray, forecast: Forecast, observed: Any, t
             forecast.taus,
             Timeline.of(values.isel(selection), *dims),
             _issue_times(values.isel(selection), *dims),
-            None if record is None else Timeline.of(canvas.pick(record, selection), *dims, last_day),
+            None if record is None else Timeline.of(canvas.pick(record, selection), *dims, kept_day=last_day),
             np.empty(0) if limits is None else canvas.pick(limits, selection).values.ravel(),
             canvas.unit_text(forecast.units),
             _status(obj, selection),

@@ -23,7 +23,7 @@ class Timeline:
     """How long one curve lasts."""
 
     @classmethod
-    def of(cls, curves: xr.DataArray, day_dim: str, hour_dim: str, kept_day: float | None = None) -> Self:
+    def of(cls, curves: xr.DataArray, day_dim: str, hour_dim: str, *, kept_day: float | None = None) -> Self:
         """Of long curves that overlap, it keeps that of ``kept_day``, or the last, and those that lie clear of it."""
         days, dated = day_numbers(curves[day_dim])
         grid = np.asarray(curves[hour_dim].values, dtype=float)

@@ -49,7 +49,7 @@ class Spread:
     def made(self) -> Bools:
         """An ensemble may lack some of its members, but quantiles must be whole."""
         missing = np.isnan(self.values)
-        return ~(missing.all(axis=0) if self.taus is None else missing.any(axis=0))
+        return ~np.asarray(missing.all(axis=0) if self.taus is None else missing.any(axis=0))
 
     def of(self, kept: Bools | Ints) -> Self:
         return replace(self, values=self.values[:, kept])

@@ -46,7 +46,7 @@ class Reference:
             given = "climatology" if forecast.attrs.get(SIMULATION) else "persistence"
         usual = np.array(Options.quantiles)
         if isinstance(given, str) and given in FEWEST_DAYS:
-            return cls(given, given, usual if taus is None else taus, taus is None), {}  # type: ignore[arg-type]
+            return cls(given, given, usual if taus is None else taus, taus is None), {}
         if given is None or (isinstance(given, str) and not {".", "/"} & set(given)):
             raise ValueError(f"reference is 'persistence', 'climatology' or another forecast, not {given!r}.")
         other = as_forecast(given, observed)

@@ -1,6 +1,6 @@
 """Score a forecast against observations, one gauge at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,7 +50,9 @@ def score(
     for part in parts:
         result = result.merge(part, compat="override", join="exact")
 
-    labels = {"reference": xr.Variable((), rival.name, {"long_name": "what skill is measured against"})}
+    labels: dict[Hashable, xr.Variable] = {
+        "reference": xr.Variable((), rival.name, {"long_name": "what skill is measured against"})
+    }
     if "method" in forecast.attrs and "method" not in {*result.coords, *result.dims}:
         labels[MODEL] = xr.Variable((), str(forecast.attrs["method"]))
     # Joined scores keep only the first one's attributes, so each says what it is in coordinates too.

@@ -161,7 +161,7 @@ class Groups:
 
     def total(self, values: Any) -> Floats:
         """Of each group. NaN counts for nothing."""
-        return np.bincount(self.places, np.nan_to_num(values), self.count)
+        return np.bincount(self.places, np.nan_to_num(values), self.count).astype(float, copy=False)
 
     def mean(self, values: Floats) -> Floats:
         counts = self.total(~np.isnan(values))
