@@ -1,5 +1,7 @@
 """Flood frequency: the height that a river passes once in so many years."""
 
+import re
+
 import numpy as np
 
 from hydroqr._core.types import Floats
@@ -10,6 +12,16 @@ FURTHEST_EXTRAPOLATION = 5
 _YEAR = 365.2425
 _FULL_ENOUGH = 0.8
 _FEWEST_DAYS = 150
+_RETURN_PERIOD = re.compile(r"(?:1[\s-]in[\s-])?(\d+(?:\.\d+)?)[\s-]*(?:y|yrs?|years?)(?:\s+flood)?", re.IGNORECASE)
+
+
+def return_period(text: object) -> float | None:
+    """The years of "10-year", "10 years" or "1 in 10 yr", and None for anything that is no return period."""
+    if not isinstance(text, str) or not (match := _RETURN_PERIOD.fullmatch(text.strip())):
+        return None
+    if (years := float(match[1])) <= 1:
+        raise ValueError(f"{text!r} is passed in every year. A return period of annual maxima is over 1, as '2-year'.")
+    return years
 
 
 def annual_maxima(peaks: Floats) -> Floats:

@@ -5,8 +5,8 @@ import xarray as xr
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from hydroqr._engine.verification.return_periods import return_levels, return_period
-from hydroqr._hydrology.frequency import annual_maxima, return_level
+from hydroqr._engine.verification.return_periods import return_levels
+from hydroqr._hydrology.frequency import annual_maxima, return_level, return_period
 
 
 def seasonal(heights, crest=0):

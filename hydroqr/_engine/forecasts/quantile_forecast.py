@@ -15,6 +15,7 @@ from hydroqr._core.types import Floats
 from hydroqr._engine.forecasts.rated import RATING, is_flow, stages_at
 from hydroqr._engine.inputs.variables import names_gauges
 from hydroqr._engine.models.opening import check_version
+from hydroqr._hydrology.frequency import return_period
 from hydroqr._io.cf.writing import on_local_clock
 from hydroqr._io.time.clocks import NOT_STATED
 from hydroqr._methods.spec import Options
@@ -184,6 +185,11 @@ class Forecast:
             )
         if self.ratings is not None and is_flow(units := unit_stated_by(threshold)):
             return stages_at(xr.DataArray(magnitude_in(threshold, units)), str(units), self.ratings)
+        if return_period(threshold):
+            raise ValueError(
+                f"{threshold!r} is a return period, whose height comes from the record. Give the height itself, "
+                f"which score(ds, threshold={threshold!r}) returns as 'threshold'."
+            )
         value = magnitude_in(threshold, self.units)
         if not np.isfinite(value):
             raise ValueError(f"The threshold is {value}. Give a finite amount.")

@@ -27,6 +27,7 @@ from hydroqr._engine.verification.issues import (
 )
 from hydroqr._terms.record import Record
 
+NO_DATA_CODES, FILL_VALUES_FROM = (-999, -9999, -99999), 1e20
 DIGITS = 6
 """Probabilities are matched to this many, since a file may hold them in single precision."""
 
@@ -202,6 +203,7 @@ class _Layout:
     def cases(self, values: Floats, ahead: Ints, readings: Floats) -> tuple[Spread, Ints, Ints, Ints]:
         """The values that have a reading, and their steps, leads and places."""
         refuse_infinities(values)
+        _refuse_codes(values)
         spread = Spread(values.reshape(len(values), -1), self.taus)
         steps, ahead = np.broadcast_to(self.steps, ahead.shape).ravel(), ahead.ravel().astype(np.int64)
         places = np.flatnonzero((steps >= 0) & ~np.isnan(readings.ravel()[steps]) & spread.made)
@@ -227,6 +229,15 @@ def _one_gauge(
     record = Record(readings, {}, rows.first_day, np.ones(len(readings), dtype=np.int64), rows.year_length)
     labels = (label.ravel()[places] for label in arrays[2 * len(layouts) : -1])
     return judge(Cases(record, grid, steps, ahead, places, forecasts), *labels)
+
+
+def _refuse_codes(values: Floats) -> None:
+    """Arrays in memory have not passed through the readers, which take such codes for gaps."""
+    for extreme in (np.fmin.reduce(values, None), np.fmax.reduce(values, None)):
+        if extreme in NO_DATA_CODES or abs(extreme) >= FILL_VALUES_FROM:
+            raise ValueError(
+                f"A forecast holds {extreme:g}, which is a code for no data. Make those values missing with .where()."
+            )
 
 
 def _keys(steps: Ints, ahead: Ints) -> Ints:

@@ -14,8 +14,9 @@ from hydroqr._core.types import Bools, Floats, Ints
 from hydroqr._engine.forecasts.exceedance import chances_above, exceeds
 from hydroqr._engine.forecasts.quantile_forecast import LEAD_DAY, Forecast
 from hydroqr._engine.verification.issues import SIMULATION, Lineup, described, issue_dims, over_gauges
-from hydroqr._engine.verification.return_periods import return_levels, return_period
+from hydroqr._engine.verification.return_periods import return_levels
 from hydroqr._engine.verification.splits import calendar_axes
+from hydroqr._hydrology.frequency import return_period
 
 WARN_AT = 0.5
 CHANCE = "chance"

@@ -30,6 +30,7 @@ from hydroqr._engine.verification.valid_times import (
     series_by_day,
 )
 from hydroqr._io.cf.writing import on_local_clock
+from hydroqr._io.curves.series import to_series
 from hydroqr._io.opening import open_gauges, to_curves
 from hydroqr._io.quantities import DISCHARGE, STAGE, kind_of
 from hydroqr._units.conversion import conversion, strip_quantity
@@ -50,16 +51,19 @@ def as_forecast(obj: Any, observed: xr.Dataset | xr.DataArray) -> Forecast:
     if not (curve_dims <= {*values.coords} or is_archive(_with_lead_dim(values)) or _time_dim(values)):
         return as_forecast(_as_archive(values.to_dataset(name=values.name or "forecast"), obj), observed)
 
+    clocks = stated_clock(obj), stated_clock(observed)
+    if all(clocks) and clocks[0] != clocks[1] and {"day", "hour"} <= {*values.dims}:
+        values = to_series(values)
     values = _with_usual_dims(on_local_clock(strip_quantity(values)), observed)
     record = _record_of(values, observed)
     attrs = {**obj.attrs, "response": record.name, SINGLE: not {"quantile", MEMBER} & {*values.coords}}
     if not curve_dims <= {*values.coords}:
-        grid = ReadingSteps.of(record, stated_clock(observed), stated_clock(obj))
+        grid = ReadingSteps.of(record, clocks[1], clocks[0])
         dim = _time_dim(values)
         laid_out = series_by_day(values, dim, grid) if dim else archive_by_day(_with_lead_dim(values), grid, observed)
         values = laid_out.assign_attrs(values.attrs)
         attrs = {key: value for key, value in attrs.items() if key not in ("clock", "issue_offset")}
-        attrs |= {"clock": clock} if (clock := stated_clock(observed)) else {}
+        attrs |= {"clock": clocks[1]} if clocks[1] else {}
     if attrs[SINGLE]:
         values = values.expand_dims(quantile=[0.5])
     attrs[SIMULATION] = PERIOD not in values.coords
@@ -91,7 +95,9 @@ def open_forecast(path: str | os.PathLike[str]) -> xr.Dataset:
 
 def _opened(obj: Any) -> xr.Dataset | xr.DataArray:
     if isinstance(obj, pd.DataFrame | pd.Series):
-        return to_curves(obj)
+        opened = to_curves(obj)
+        unnamed = GAUGE in opened.dims and opened[GAUGE].values.tolist() == [GAUGE]
+        return opened.squeeze(GAUGE, drop=True) if unnamed else opened
     if isinstance(obj, str | os.PathLike):
         return open_forecast(obj)
     if not isinstance(obj, xr.Dataset | xr.DataArray):
@@ -172,7 +178,8 @@ def _time_dim(values: xr.DataArray) -> Hashable | None:
     """The dimension of a series' valid times."""
     dated = [dim for dim in values.dims if isinstance(values.indexes.get(dim), pd.DatetimeIndex)]
     dated = ["time"] if "time" in dated else dated
-    is_series = len(dated) == 1 and not {*values.dims} & {*LEAD_NAMES, *ISSUE_NAMES, "hour"}
+    has_leads = any(dim in LEAD_NAMES or values[dim].dtype.kind == "m" for dim in values.dims)
+    is_series = len(dated) == 1 and not has_leads and not {*values.dims} & {*ISSUE_NAMES, "hour"}
     return dated[0] if is_series else None
 
 

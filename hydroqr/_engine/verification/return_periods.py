@@ -1,7 +1,5 @@
 """Thresholds that are given as return periods, such as "10-year"."""
 
-import re
-
 import numpy as np
 import xarray as xr
 
@@ -9,17 +7,6 @@ from hydroqr._core.messages import counted, listing, warn
 from hydroqr._core.types import Floats
 from hydroqr._engine.inputs.calendar import Calendar
 from hydroqr._hydrology.frequency import annual_maxima, return_level, years_needed
-
-_RETURN_PERIOD = re.compile(r"(?:1[\s-]in[\s-])?(\d+(?:\.\d+)?)[\s-]*(?:y|yrs?|years?)(?:\s+flood)?", re.IGNORECASE)
-
-
-def return_period(text: object) -> float | None:
-    """The years of "10-year", "10 years" or "1 in 10 yr", and None for anything that is no return period."""
-    if not isinstance(text, str) or not (match := _RETURN_PERIOD.fullmatch(text.strip())):
-        return None
-    if (years := float(match[1])) <= 1:
-        raise ValueError(f"{text!r} is passed in every year. A return period of annual maxima is over 1, as '2-year'.")
-    return years
 
 
 def return_levels(record: xr.DataArray, years: float, day_dim: str = "day", hour_dim: str = "hour") -> xr.DataArray:

@@ -21,7 +21,7 @@ from hydroqr._engine.verification.issues import ISSUE_HOUR, PERIOD
 from hydroqr._io.cf.writing import clock_offset
 from hydroqr._units.conversion import conversion
 
-LEAD_NAMES = ("lead", "lead_time", "leadtime", "step", PERIOD)
+LEAD_NAMES = ("lead", "lead_time", "leadtime", "step", "horizon", PERIOD)
 ISSUE_NAMES = ("forecast_reference_time", "issue_time")
 
 
@@ -69,12 +69,18 @@ class ReadingSteps:
         if seconds == self.seconds:
             return
         problem = f"The forecast has steps of {duration_text(seconds)}, and the readings {duration_text(self.seconds)}."
-        reopened = f"open the readings with step={duration_text(seconds).replace(' d', 'D').replace(' ', '')!r}"
+        reopened = f"open the readings with step={_frequency(seconds)!r}"
+        between = on_steps.format(_frequency(self.seconds))
+        if seconds > DAY:
+            raise ValueError(
+                f"{problem} Means over more than a day cannot be scored. If each value is for a single step, "
+                f"leave the steps between them empty, with {between}."
+            )
         if seconds < self.seconds:
             raise ValueError(f"{problem} Average the forecast over the readings' steps, or {reopened}.")
         raise ValueError(
             f"{problem} If each value is the mean of its step, {reopened}. If it is that of a moment, leave the "
-            f"steps between them empty, with {on_steps.format(f'{self.seconds}s')}."
+            f"steps between them empty, with {between}."
         )
 
     def steps(self, seconds: Floats) -> Ints:
@@ -89,8 +95,15 @@ class ReadingSteps:
         return {"day": (self.first_day + days.astype("m8[D]")).astype("M8[ns]"), "hour": self.hours}
 
 
+def _frequency(seconds: float) -> str:
+    """As pandas and ``step=`` spell it."""
+    return duration_text(seconds).replace(" d", "D").replace(" ", "")
+
+
 def series_by_day(values: xr.DataArray, dim: Hashable, grid: ReadingSteps) -> xr.DataArray:
-    if values.indexes[dim].has_duplicates or values.indexes[dim].hasnans or not values.sizes[dim]:
+    if not values.sizes[dim]:
+        raise ValueError(f"The forecast is empty along {dim!r}. Select a range that it covers.")
+    if values.indexes[dim].has_duplicates or values.indexes[dim].hasnans:
         raise ValueError(
             f"Each {dim!r} of the forecast must occur once. If it holds several issues, open it with "
             "hydroqr.open_gauges or hydroqr.to_curves, which make an archive of them."

@@ -16,9 +16,10 @@ from hydroqr._core.messages import listing, warn
 from hydroqr._engine.forecasts.quantile_forecast import GAUGE, Forecast
 from hydroqr._engine.forecasts.rated import is_flow
 from hydroqr._engine.inputs.variables import variable
-from hydroqr._engine.verification.return_periods import return_levels, return_period
+from hydroqr._engine.verification.return_periods import return_levels
 from hydroqr._engine.warning.briefing import IS_SET, NOT_IN_THE_DATA, names_of
 from hydroqr._engine.warning.outlook import WARNING_LEVEL
+from hydroqr._hydrology.frequency import return_period
 from hydroqr._io.formats.lookup_tables import LookupTable, read_lookup_table
 from hydroqr._io.quantities import DISCHARGE, STAGE, kind_named, kind_of, words_of
 from hydroqr._io.tables.numerals import is_blank

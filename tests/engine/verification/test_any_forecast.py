@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import hydroqr
 from hydroqr._io.catalog.synthetic import synthetic_basin
+from hydroqr._service.result_files import write
 
 peer = pytest.importorskip("scores")
 LEVELS = [0.1, 0.5, 0.9]
@@ -96,6 +97,21 @@ def test_a_simulation_is_scored_against_the_flow_and_not_against_itself(ds):
     assert "warning_time" not in events
 
 
+def test_pandas_and_curves_on_another_clock_are_moved_to_the_readings(ds):
+    one = ds.isel(gauge=0)
+    series = (hydroqr.to_series(one.discharge).to_series() + 1).rename("run (m3/s)")
+    curves = hydroqr.to_curves(ds[["discharge"]].isel(gauge=[0]), clock="UTC+04:00")
+    found = hydroqr.compare({"pandas": series.tz_localize("Etc/GMT-10"), "curves": curves}, one)
+    assert_allclose(found.crps.squeeze(), [1, 0], atol=1e-12)
+
+
+def test_hydroqr_s_own_csv_scores_as_the_hindcast_does(ds, hindcast, tmp_path):
+    write(hindcast, tmp_path / "hindcast.csv")
+    found = hydroqr.open_gauges(tmp_path / "hindcast.csv").pflqr.score(ds)
+    assert_allclose(found.pinball, hindcast.pflqr.score(ds).pinball.sel(gauge=found.gauge), rtol=1e-5)
+    assert_allclose(found.skill, hindcast.pflqr.score(ds).skill.sel(gauge=found.gauge), atol=1e-5)
+
+
 def test_columns_of_quantiles_are_one_forecast(ds, hindcast):
     series = hydroqr.to_series(hindcast.discharge.sel(lead_day=1)).reset_coords(drop=True)
     columns = xr.Dataset({f"q{tau}": series.sel(quantile=tau, drop=True) for tau in LEVELS[::-1]})
@@ -174,6 +190,8 @@ def test_a_threshold_may_be_a_return_period():
     # The highest of 365 exponential flows is a Gumbel's, whose median is known.
     found = flows.pflqr.score(flows, threshold="2-year")
     assert_allclose(found.threshold, np.log(365 / np.log(2)), rtol=0.12)
+    with pytest.raises(ValueError, match="is a return period"):
+        flows.expand_dims(quantile=[0.5]).pflqr.exceedance("2-year")
     assert found.hits == (flows > found.threshold).sum() > 0
 
 
@@ -206,6 +224,7 @@ def test_scores_keep_their_inputs_and_foresight_when_joined(ds, hindcast):
         (lambda a: a.drop_attrs(), "not clear|states no unit"),
         (lambda a: a.assign_attrs(units="degC"), "not clear"),
         (lambda a: a.isel(issue_time=[0, 0]), "label of its own"),
+        (lambda a: a.where(a < 20, -9999), "-9999, which is a code"),
         (lambda a: a.mean(CASE), "not a forecast"),
     ],
 )
