@@ -75,7 +75,7 @@ def against_pandas(folder: Path) -> None:
         "flow to 17 digits": flow * rng.uniform(1, 1.01, flow.size),
     }
     path = folder / "table.csv"
-    jobs = (lambda: hydroqr.open_gauges(path), lambda: pd.read_csv(path, index_col=0, parse_dates=True))
+    jobs = (lambda: hydroqr.open_gauges(path), lambda: pd.read_csv(path, parse_dates=["time"]))
     for title, table in tables.items():
         table.to_csv(path)
         ours, theirs = np.min([[measure(job)[0] for job in jobs] for _ in range(5)], axis=0)

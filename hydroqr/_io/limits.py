@@ -2,7 +2,8 @@
 
 import math
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
@@ -64,6 +65,18 @@ def check_archive_size(shape: tuple[int, ...], source: str) -> None:
 def check_size(n_gauges: int, n_steps: int, step: int, source: str) -> None:
     subject = f"{source}: {n_gauges:,} gauges over {n_steps:,} steps of {duration_text(step)}"
     check_values(n_gauges * n_steps, subject, ", or use a longer step=")
+
+
+@contextmanager
+def within_memory() -> Iterator[None]:
+    """A process may be allowed less memory than its machine has."""
+    try:
+        yield
+    except MemoryError as error:
+        raise ValueError(
+            "The data is too large for the memory that is free. Open NetCDF or Zarr with chunks={}, or open fewer "
+            "files at a time."
+        ) from error
 
 
 def check_values(count: int, subject: str, other_remedy: str = "", copies: int = 2) -> None:

@@ -13,6 +13,7 @@ from hydroqr._io.files import read_paths
 from hydroqr._io.formats.datasets import read_dataset
 from hydroqr._io.formats.frames import frame_table
 from hydroqr._io.formats.registry import read_tables
+from hydroqr._io.limits import within_memory
 from hydroqr._io.options import DateOrder, DecimalMark, Labelling, Repeats, checked_options
 from hydroqr._io.quantities import GENERIC_NAME
 from hydroqr._io.values.chunking import by_gauge, gauges_per_chunk
@@ -139,7 +140,8 @@ def open_gauges(
     'm3 s-1'
     """
     options = checked_options(**{name: value for name, value in locals().items() if name != "paths"})
-    curves = assemble(read_paths(paths, options), options)
+    with within_memory():
+        curves = assemble(read_paths(paths, options), options)
     if chunks is not None and (in_memory := [name for name, v in curves.data_vars.items() if v.chunks is None]):
         size = {"gauge": gauges_per_chunk(chunks) or 1}
         curves = curves.assign({name: by_gauge(curves.variables[name], "gauge", size) for name in in_memory})
@@ -201,7 +203,8 @@ def to_curves(
     if isinstance(obj, xr.DataArray):
         obj = obj.to_dataset(name=GENERIC_NAME if obj.name is None else obj.name)
     if isinstance(obj, xr.Dataset):
-        return assemble([read_dataset(obj, source, "gauge", options)], options)
+        with within_memory():
+            return assemble([read_dataset(obj, source, "gauge", options)], options)
     if isinstance(obj, pd.DataFrame | pd.Series):
         return assemble(read_tables([frame_table(obj, source)], options), options)
     raise TypeError(

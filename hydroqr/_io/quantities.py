@@ -15,13 +15,15 @@ GENERIC_NAME = "value"
 _WORDS = {
     OTHER: "temp temperature temperatur wassertemperatur lufttemperatur temperatura wtemp tair velocity vitesse speed "
     "conductance conductivity ec turbidity ntu ph oxygen salinity battery batt voltage volt volts pressure humidity "
-    "tds wind radiation sediment concentration storage volume snow swe moisture tmax tmin tmean tavg",
+    "tds wind radiation sediment concentration storage volume snow swe moisture tmax tmin tmean tavg "
+    "t2m d2m rh2m ws2m ws10m rhum wspd srad dewpoint qmin qmax hmin hmax",
     EVAPORATION: "evaporation evapotranspiration evap pet etp eto verdunstung",
     RAIN: "rain rainfall precipitation precipitations precip prcp ppt pluie pluviometrie niederschlag regen lluvia "
     "precipitacion chuva precipitacao pioggia precipitazione neerslag nedbor nederbord opad srazky pluviometro "
-    "pluviometre nederbordsmangd niederschlagshohe",
+    "pluviometre nederbordsmangd niederschlagshohe prectot prectotcorr rr1 rre150h0 rre150d0",
     DISCHARGE: "discharge flow flows streamflow flowrate runoff inflow outflow qobs qsim qine debit debits abfluss "
-    "durchfluss caudal gasto vazao portata debiet afvoer vannforing vattenforing virtaama prutok przeplyw pretok",
+    "durchfluss caudal gasto vazao portata debiet afvoer vannforing vattenforing virtaama prutok przeplyw pretok "
+    "qmean qmoy",
     STAGE: "stage level levels waterlevel height gh wl lvl wasserstand pegelstand hauteur niveau cote nivel cota "
     "livello waterstand waterhoogte wathte vannstand vattenstand vedenkorkeus vodostaj",
 }

@@ -16,7 +16,7 @@ from hydroqr._io.archives.archive import ISSUE_TIME, LEAD, MEMBER, RawArchive
 from hydroqr._io.archives.intervals import Intervals, common_edges, find_intervals, on_edges
 from hydroqr._io.archives.joining import Joined, join, spread
 from hydroqr._io.options import Labelling, ReadOptions
-from hydroqr._io.quantities import RAIN, is_summed, names_running_total
+from hydroqr._io.quantities import RAIN, is_summed, names_preceding_interval, names_running_total
 from hydroqr._io.values.attributes import common_attrs
 from hydroqr._io.values.chunking import in_whole_issues
 from hydroqr._io.values.rain_checks import changes_between, impossible_total, in_millimetres, is_rate
@@ -156,8 +156,10 @@ def _check_overlaps(first: RawArchive, intervals: list[Intervals], summed: bool)
 
 
 def _shown_labelling(first: RawArchive, joined: Joined, summed: bool) -> Labelling | None:
-    """What the values in memory show their leads to mark. Those that are lazy draw a warning when they are read."""
+    """What the name, or the values in memory, show the leads to mark. Lazy values draw a warning when read."""
     leads, subject = joined.leads, f"{first.source}: {first.name!r}"
+    if "cell_methods" not in first.attrs and names_preceding_interval(first.description):
+        return "end"
     if isinstance(joined.values, np.ndarray) and leads.size > 1:
         by_lead = joined.values.swapaxes(2, 3)
         if summed and names_running_total(first.description) and _never_falls(by_lead, True):

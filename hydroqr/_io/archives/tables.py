@@ -24,19 +24,17 @@ from hydroqr._io.archives.names import (
 )
 from hydroqr._io.options import ReadOptions
 from hydroqr._io.quantities import GENERIC_NAME, is_flag, is_generic, words_of
-from hydroqr._io.records import Contents, RawRecord
-from hydroqr._io.tables.headers import read_header
+from hydroqr._io.records import END, Contents, RawRecord
+from hydroqr._io.tables.headers import Header, read_header
 from hydroqr._io.tables.numerals import is_number, read_numbers
 from hydroqr._io.tables.table import MOSTLY, Column, Table
 from hydroqr._io.tables.table_records import read_table
-from hydroqr._io.tables.time_columns import holds_zones, read_times
+from hydroqr._io.tables.time_columns import holds_zones, is_dates_only, read_times
 from hydroqr._io.time.clocks import forecasts_to_utc, recurring_to_utc, standard_offset
 from hydroqr._io.time.seconds import NO_TIME, Times, seconds_in, shifted, whole_seconds
 from hydroqr._io.time.stamps import is_date
 
-_MEMBER_COLUMN = re.compile(
-    r"(?:(?P<name>.+?)[ _.-])?(?:member|mem|ens|ensemble)[ _.-]?(?P<number>\d+)(?P<unit> ?[(\[].*)?", re.IGNORECASE
-)
+_MEMBER_COLUMN = re.compile(r"(?:(?P<name>.+?)[ _.-])?(?:member|mem|ens|ensemble)[ _.-]?(?P<number>\d+)", re.IGNORECASE)
 _FEWEST_MEMBERS = 3
 _BRACKETS = re.compile(r"\s*[(\[].*")
 _DURATION = re.compile(r"\d+:\d\d:\d\d|\d+ days?( \d+:\d\d:\d\d)?|\d+ ?(h|hours?|min)")
@@ -99,7 +97,9 @@ def read_forecast_table(table: Table, options: ReadOptions) -> Contents | None:
             offset=issued.offset,
             zone=issued.zone or record.zone,
         )
-        return from_rows(record, issues, labels)
+        return from_rows(
+            record, issues, labels, "end" if record.stamps_at == END and not is_dates_only(valid) else None
+        )
 
     # A gauge whose forecast failed has a row without times.
     return Contents([archive(own) for own in contents.records if timed_keys[own.times - 1].any()], contents.attrs)
@@ -164,21 +164,24 @@ class _Member(NamedTuple):
 
 def _member_columns(table: Table) -> dict[Column, _Member]:
     """Columns such as ``rain_member_1`` and ``rain_member_2``, or several that are all headed by one gauge's id."""
-    found = {column: match for column in table.columns if (match := _MEMBER_COLUMN.fullmatch(column.header))}
+    headers = {column: read_header(column.header) for column in table.columns}
+    labels = {column: _BRACKETS.sub("", header.label) for column, header in headers.items()}
+    found = {column: match for column, label in labels.items() if (match := _MEMBER_COLUMN.fullmatch(label))}
     if len(found) > 1:
-        return {
-            column: _Member(int(match["number"]), "", (match["name"] or GENERIC_NAME) + (match["unit"] or ""))
-            for column, match in found.items()
-        }
+        return {c: _Member(int(match["number"]), "", _headed(match["name"], headers[c])) for c, match in found.items()}
     counts, seen, members = Counter(column.header for column in table.columns), Counter[str](), {}
     for column in table.columns:
         if counts[column.header] >= _FEWEST_MEMBERS and not is_flag(column.header) and column.share(is_number) > 0.5:
-            header = read_header(column.header)
+            header = headers[column]
             if not is_generic(header.label) and not header.is_qualified:
-                name = f"{header.kind or GENERIC_NAME}{f' [{header.unit}]' if header.unit else ''}"
-                members[column] = _Member(seen[column.header], header.rest, name)
+                members[column] = _Member(seen[column.header], header.rest, _headed(header.kind, header))
                 seen[column.header] += 1
     return members
+
+
+def _headed(name: str | None, header: Header) -> str:
+    unit = header.unit or header.aside
+    return f"{name or GENERIC_NAME}{f' [{unit}]' if unit else ''}"
 
 
 def _one_row_a_member(table: Table) -> Table:

@@ -104,6 +104,7 @@ def _flat(row: Mapping[str, Any]) -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, cell in row.items():
         is_nested = isinstance(cell, dict) and "@id" not in cell
+        key = GENERIC_NAME if key == "v" else key
         flat |= (
             {f"{key} {inner}".removesuffix(" value"): own for inner, own in cell.items()} if is_nested else {key: cell}
         )
@@ -116,7 +117,7 @@ def _facts(node: Mapping[str, Any], path: tuple[str, ...]) -> list[list[str]]:
     for key, text in _flat(node).items():
         if not isinstance(text, str) or _is_time(key):
             continue
-        header = read_header(text)
+        key, header = re.sub(r"^meta(data)? ", "", key), read_header(text)
         if kind_named(text) and header.is_qualified and re.search(r"(?i)name|type|label|title|param|variable", key):
             facts.append(["parameter", text])
         elif key.lower() == "id":

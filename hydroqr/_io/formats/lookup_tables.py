@@ -22,13 +22,12 @@ from hydroqr._io.tables.headers import read_header, stated_unit
 from hydroqr._io.tables.layout.header_rows import is_comment, is_formats, is_units
 from hydroqr._io.tables.layout.preamble import read_preamble
 from hydroqr._io.tables.layout.text_rows import Row, TextRows
-from hydroqr._io.tables.numerals import is_blank, is_number, read_numbers
+from hydroqr._io.tables.numerals import is_blank, is_number, read_numbers, with_unit
 from hydroqr._io.tables.table import Column, Table, trimmed
 from hydroqr._io.values.missing_codes import NEGATIVE_CODES, is_among
 from hydroqr._units.conversion import cf_spelling, conversion
 from hydroqr._units.spelling import field_unit
 
-_AMOUNT = re.compile(r"([-+−]?[\d.,'’ ]*\d(?:[eE][-+]?\d+)?) ?([^\W\d].*)")
 _SAMPLE_LINES = 200
 
 
@@ -161,9 +160,8 @@ def _amount(text: str) -> tuple[str, str] | None:
     """A cell's digits and unit; None if it is neither an amount nor blank."""
     if is_blank(text):
         return "", ""
-    if (match := _AMOUNT.fullmatch(text)) and is_number(match[1]) and (field_unit(match[2]) or "/" in match[2]):
-        return match[1], match[2]
-    return (text, "") if is_number(text) and text[-1] in "0123456789.," else None
+    # A letter after a number is a reading's flag, but here it could be a unit or a thousand.
+    return with_unit(text) or ((text, "") if is_number(text) and (text[-1].isdigit() or text[-1] in ".,") else None)
 
 
 def _is_amount(text: str) -> bool:
@@ -182,15 +180,18 @@ def _table(rows: Sequence[Row], source: str, delimiter: str | None) -> Table:
     start = _header_index([cells for _, cells in rows])
     names = [] if start is None else [rows[start][1][0].lstrip("# "), *rows[start][1][1:]]
     above, below = ([], rows) if start is None else (rows[:start], rows[start + 1 :])
-    body = [row for row in below if not is_comment(row[1]) and row[1] != names and not is_formats(row[1])]
+    body = [
+        row
+        for row in below
+        if not is_comment(row[1]) and _filled(row[1]) and row[1] != names and not is_formats(row[1])
+    ]
     if names and body and _holds_units(body[0][1], names):
         units = body.pop(0)[1] + [""] * len(names)
         names = [
             f"{name} [{u}]" if field_unit(u := unit.strip("[]()")) else name
             for name, unit in zip(names, units, strict=False)
         ]
-    # Titles and notes have one cell, and no number.
-    while body and _filled(body[-1][1]) < 2 and not any(map(is_number, body[-1][1])):
+    while body and (_is_a_note(body[-1][1]) or body[-1][1][0].lower() in ("total", "sum")):
         body.pop()
     while body and not names and not any(map(is_number, body[0][1])):
         above.append(body.pop(0))
@@ -230,6 +231,10 @@ def _holds_units(cells: list[str], names: list[str]) -> bool:
     """Whether the row below the header gives the columns' units, and is no gauge that lacks its numbers."""
     is_own_column = any(names_units(name) and cell for name, cell in zip(names, cells, strict=False))
     return (is_units(cells) or names_units(cells[0])) and not is_own_column and not any(map(_is_amount, cells))
+
+
+def _is_a_note(cells: Sequence[str]) -> bool:
+    return _filled(cells) < 2 and not any(map(is_number, cells))
 
 
 def _filled(cells: Sequence[str]) -> int:

@@ -2,6 +2,8 @@
 
 import re
 
+from hydroqr._io.cell_texts import key_of
+
 _USGS = {
     "00010": ("water temperature", "degC"),
     "00011": ("water temperature", "degF"),
@@ -20,6 +22,8 @@ _USGS = {
 }
 # The Water Survey of Canada's real-time service.
 _CANADA = {"46": "stage (m)", "47": "discharge (m3/s)"}
+# The weather services of Germany, Brazil, Sweden, Switzerland and France.
+_TIMES_THAT_END = ("messdatum", "horautc", "tidutc", "referencetimestamp", "aaaammjjhh")
 # The code alone, after a series' number, or between X_ and a statistic; then perhaps the sensor's description.
 _USGS_COLUMN = re.compile(r"(?:X_?|\d+_|USGS:\d+:)?(?P<code>\d{5})(?:[_:].*)?")
 
@@ -43,3 +47,8 @@ def describe_parameter(column_header: str, code: str) -> str:
         return _CANADA.get(code, code)
     is_usgs = column_header.lower() in ("parameter_cd", "parm_cd", "parameter_code") and code.isdecimal()
     return code.zfill(5) if is_usgs else code
+
+
+def totals_end_under(time_header: str) -> bool:
+    """Whether a header of the time is one of a weather service that stamps rain at the end of its interval."""
+    return key_of(time_header) in _TIMES_THAT_END

@@ -17,6 +17,7 @@ from hydroqr._io.tables.headers import read_header
 from hydroqr._io.tables.layout.preamble import IDENTIFIER, STATION
 from hydroqr._io.tables.numerals import is_number
 from hydroqr._io.tables.table import Column, Table
+from hydroqr._io.tables.time_parts import names_hours
 from hydroqr._units.spelling import DEPTH_RATE, FLOW, dimensions, field_unit
 
 _PLACE = rf"(usgs |nwis |nwm |monitoring |hydro )?({STATION}|feature|reach|basin|catchment)"
@@ -206,7 +207,7 @@ def _find_keys(roles: Roles, free: list[Column], table: Table, times: Ints) -> N
     most = rows.value_counts().max()
     for column in sorted(free, key=lambda column: -_telling(column)[0]) if len(free) > 1 else []:
         is_flag_column = is_flag(column.header) and words_of(column.header) != ["code"]
-        is_measured = read_header(column.header).kind or not _holds_labels(column)
+        is_measured = read_header(column.header).kind or names_hours(column.header) or not _holds_labels(column)
         if is_measured or is_flag_column or len(column.factors[1]) > 3 * most:
             continue
         if rows.assign(key=column.factors[0]).duplicated().sum() <= _MOST_REPEATS_LEFT * repeats:

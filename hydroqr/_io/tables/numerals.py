@@ -14,9 +14,11 @@ from hydroqr._core.types import Floats
 from hydroqr._io.options import ReadOptions
 from hydroqr._io.tables.flags import WORD_REASON
 from hydroqr._io.tables.table import Column, Table
+from hydroqr._units.spelling import field_unit
 
 # A trailing capital or star is a quality flag, as in "12.3 E".
 _NUMBER = re.compile(r"([-+−–]?)\s*((?:\d[\d.,'’\s_]*|[.,]\d+)(?:[eE][-+]?\d+)?)(?:\s*(?:[A-Z]|e|\*+))?")
+_AMOUNT = re.compile(r"([-+−]?[\d.,'’ ]*\d(?:[eE][-+]?\d+)?) ?([^\W\d].*)")
 _GROUPS = re.compile(r"[1-9]\d{0,2}(?:,\d{2,3})*(?:[.,'’\s_]\d{3})+")
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _PLAIN = {mark: re.compile(rf"-?[0-9]+(?:\{mark}[0-9]+)?") for mark in ".,"}
@@ -51,6 +53,12 @@ def is_number(text: str) -> bool:
         return True
     match = _match(text.strip())
     return match is not None and any(_value(match[2].strip(), mark) is not None for mark in ".,")
+
+
+def with_unit(text: str) -> tuple[str, str] | None:
+    """The digits and the unit of a cell such as ``500 cfs``."""
+    match = _AMOUNT.fullmatch(text)
+    return (match[1], match[2]) if match and is_number(match[1]) and (field_unit(match[2]) or "/" in match[2]) else None
 
 
 def read_numbers(table: Table, columns: Sequence[Column], options: ReadOptions) -> list[Floats]:
@@ -109,6 +117,11 @@ def _values(column: Column, mark: str, table: Table, options: ReadOptions) -> Fl
         elif (match := _match(text)) and (value := _value(match[2].strip(), mark)) is not None:
             values[number] = value if match[1] in "+" else -value
         elif re.search(r"\d", text) and not text.startswith(("<", ">", "#")):
+            if amount := with_unit(text):
+                raise ValueError(
+                    f"{table.where(int((codes == number).argmax()))}: {text[:80]!r} in {column.title!r} has a unit "
+                    f"among its digits. Write {amount[0]!r} alone, and the unit in the header or in a column 'unit'."
+                )
             options_too = f", state the mark with decimal=, or pass missing=[{text[:80]!r}] if it means no data"
             raise ValueError(
                 f"{table.where(int((codes == number).argmax()))}: {text[:80]!r} in {column.title!r} is not a number "

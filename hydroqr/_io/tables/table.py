@@ -40,7 +40,9 @@ class Column:
     @cached_property
     def factors(self) -> tuple[Ints, list[str]]:
         """Each row's index into the distinct cells, and those cells as trimmed text."""
-        codes, distinct = pd.factorize(as_text(self.cells) if self.is_text else self.cells, use_na_sentinel=False)
+        codes, distinct = pd.factorize(
+            as_text(self.cells) if self.is_text else self.cells, use_na_sentinel=self.is_text
+        )
         cells = distinct.tolist()
         if self.is_text and not _UNTRIMMED.search("".join(cells)):
             return codes, cells

@@ -24,7 +24,7 @@ from hydroqr._io.quantities import (
     words_of,
 )
 from hydroqr._io.records import END, INTERVAL, Contents, RawRecord
-from hydroqr._io.tables.agency_codes import describe_parameter
+from hydroqr._io.tables.agency_codes import describe_parameter, totals_end_under
 from hydroqr._io.tables.column_roles import Roles, find_roles
 from hydroqr._io.tables.day_rows import find_hours, one_row_a_step
 from hydroqr._io.tables.flags import BAD_WORDS, apply_flags, warn_of_blanked
@@ -39,6 +39,7 @@ from hydroqr._io.time.clocks import find_zone, zone_mentioned
 from hydroqr._io.time.seconds import NO_TIME, Times
 
 Facts = dict[str, str]
+_FEWEST_NUMBERED = 10
 _SUMMED = re.compile(r"(?i)^(totals?|sum|summe)( *[(\[].*)?$|_Tot\b")
 
 
@@ -52,16 +53,12 @@ def read_table(table: Table, options: ReadOptions) -> Contents:
         times = times._replace(zone=zone_mentioned(stated) or (find_zone(stated) if stated[0] in "+-" else None))
     columns = [column for column in table.columns if column not in time_columns]
 
-    are_ends = stamps_are_ends(times, time_columns)
-    # Open-Meteo, which alone states its offset so, gives the rain of the hour before each stamp.
-    totals_end = counts_hours_to_24(time_columns) or ("offset" in preamble and not is_dates_only(times))
     contents = Contents([])
     if is_dates_only(times) and (found := find_hours(columns)):
         hours, seconds = found
         table = one_row_a_step(table, hours, [column for column in columns if column not in hours])
         times, columns = times.each_at(seconds), table.columns
         contents.step, contents.day_start = DAY // len(hours), int(seconds.min())
-        totals_end = seconds.max() == DAY
 
     roles = find_roles(table, columns, times.seconds, options)
     if contents.step is not None:
@@ -72,15 +69,31 @@ def read_table(table: Table, options: ReadOptions) -> Contents:
     contents.records = list(_records(table, roles, numbers, times, preamble, options))
     if not contents.records:
         raise ValueError(f"{table.source} is empty of readings: no row has a time. Check the export.")
-    for record in contents.records:
-        if are_ends or (totals_end and record.kind == RAIN):
-            record.stamps_at = END
-    if contents.step and options.stamps_at is None and all(record.stamps_at == END for record in contents.records):
-        contents.day_start = (contents.day_start or 0) - contents.step * totals_end
+    _mark_ends(contents, times, time_columns, preamble, options)
     _warn_of_numbered_gauges(contents.records, roles)
     warn_of_blanked(contents.records, options)
     contents.takes_gauge = roles.gauge is None and any(record.gauges == [options.gauge] for record in contents.records)
     return contents
+
+
+def _mark_ends(
+    contents: Contents, times: Times, time_columns: Sequence[Column], preamble: Facts, options: ReadOptions
+) -> None:
+    """Mark the records whose stamps end their intervals, by the time's header or by how the hours are counted."""
+    renamed = [old for new, old in options.variables.items() if kind_of(new, None) == RAIN]
+    ending = [record for record in contents.records if record.kind == RAIN or record.header in renamed]
+    has_hours_from_1 = contents.step is not None and contents.step == contents.day_start
+    # Only Open-Meteo states its offset so, and it gives the rain of the hour before each stamp.
+    is_custom = "offset" in preamble or any(totals_end_under(column.header) for column in time_columns)
+    is_custom = is_custom and not is_dates_only(times)
+    if stamps_are_ends(times, time_columns):
+        ending = contents.records
+    elif not ending or not (has_hours_from_1 or is_custom or any(map(counts_hours_to_24, time_columns))):
+        return
+    for record in ending:
+        record.stamps_at = END
+    if has_hours_from_1 and options.stamps_at is None and len(ending) == len(contents.records):
+        contents.day_start = 0
 
 
 def name_apart(records: Sequence[RawRecord]) -> None:
@@ -95,13 +108,14 @@ def name_apart(records: Sequence[RawRecord]) -> None:
 
 def _warn_of_numbered_gauges(records: Sequence[RawRecord], roles: Roles) -> None:
     ids = [] if roles.gauge else list(dict.fromkeys(gauge for record in records for gauge in record.gauges))
-    numbers = [re.findall(r"\d+", gauge) for gauge in ids]
-    if len(ids) in (24, 31, 48) and [own[-1].lstrip("0") for own in numbers[-2:] if own] in (
-        [str(last - 1), str(last)] for last in (len(ids), len(ids) - 1)
-    ):
+    numbers = [int(found[-1]) for gauge in ids if (found := re.findall(r"[0-9]{1,9}", gauge))]
+    if len(numbers) < max(len(ids), _FEWEST_NUMBERED) or (np.diff(numbers) != 1).any():
+        return
+    if (numbers[0] <= 1 and len(ids) in (24, 31, 48)) or all(re.fullmatch(r"(19|20)\d\d", gauge) for gauge in ids):
         warn(
             f"{records[0].source}: the columns {listing(ids, 3)} are taken as gauges. If they are the hours of each "
-            "day, head them as in 01:00; if they are days or members, give each a row or head it as in member_1."
+            "day, head them as in 01:00; if they are an ensemble, as in member_1; and if they are days or years, give "
+            "each its own rows."
         )
 
 

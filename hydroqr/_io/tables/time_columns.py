@@ -12,13 +12,14 @@ from hydroqr._io.quantities import words_of
 from hydroqr._io.tables.headers import names_time
 from hydroqr._io.tables.numerals import is_number
 from hydroqr._io.tables.table import MOSTLY, Column, Table, as_text
-from hydroqr._io.tables.time_parts import dates_from, find_parts, time_of_day_from, times_from_counts
+from hydroqr._io.tables.time_parts import dates_from, find_parts, names_hours, time_of_day_from, times_from_counts
 from hydroqr._io.time.clocks import find_zone, fixed_offset, offsets_of, zone_mentioned
 from hydroqr._io.time.seconds import NO_TIME, Times, from_datetimes, shifted
 from hydroqr._io.time.stamps import is_date, parse_stamps, read_piece, standard_clock
 
 _BOOKKEEPING = re.compile(r"modifi|updat|creat|retriev|export|insert|download|approv|publish|receiv|import")
 _ZONE_HEADER = re.compile(r"\b(tz|time ?zone|utc offset|zeitzone|fuseau)\b")
+_ROWS_OF_SOME_DAYS = 3000
 _STARTS = re.compile(r"\b(start\w*|begin\w*|from|von|debut|fran|fra|van|desde|inicio)\b")
 _ENDS = re.compile(r"\b(end|ende|ending|enddate|endtime|until|to|bis|fin|till?|hasta|fim)\b")
 _RANGE = re.compile(r"(\d\d?:\d\d)\s*[-–]\s*\d\d?:\d\d")
@@ -78,27 +79,14 @@ def stamps_are_ends(times: Times, columns: Sequence[Column]) -> bool:
     )
 
 
-def counts_hours_to_24(columns: Sequence[Column]) -> bool:
-    """Whether each day's times run up to 24:00, as those do that end their intervals."""
-    for column in columns:
-        if column.is_text and len(column.cells) < 10**6 and column.sample and not is_date(column.sample[0]):
-            hours = {
-                re.split(r"[:.]", text)[0].lstrip("0")
-                for text in column.factors[1]
-                if not re.search(r"[:.]0*[1-9]", text)
-            }
-            is_hour = (
-                re.search(r"(?i)^(h+|hr|hour|heure|stunde|hora|ora|uur)", column.header) or ":" in column.sample[0]
-            )
-            if is_hour and hours & {"24", "2400"} and "" not in hours:
-                return True
-        elif column.is_text:
-            texts = as_text(column.cells[:2000])
-            if any(re.search(r"[ T]24:00", text) for text in texts) and not any(
-                re.search(r"[ T]00?:00", text) for text in texts
-            ):
-                return True
-    return False
+def counts_hours_to_24(column: Column) -> bool:
+    """Whether each day's times run up to 24:00 and never from 00:00, as those do that end their intervals."""
+    head = Column(column.header, column.position, column.cells[:_ROWS_OF_SOME_DAYS])
+    if isinstance(head.cells, pd.DatetimeIndex) or not (column.is_text or names_hours(column.header)):
+        return False
+    texts = "\n".join(head.factors[1])
+    hour = r"(?m)^{0}(00)?$" if names_hours(column.header) and ":" not in texts else r"(?<![\d:+-]){0}:00(?!:?\d*[1-9])"
+    return bool(re.search(hour.format("24"), texts)) and not re.search(hour.format("00?"), texts)
 
 
 def _stated(title: str, table: Table) -> Column:

@@ -34,10 +34,18 @@ def find_parts(columns: Sequence[Column], table: Table, date: Column | None) -> 
     return _by_name(numeric) if table.has_header else _by_position(numeric, table, date)
 
 
+def names_hours(header: str) -> bool:
+    return re.fullmatch(_NAMES["hour"], _part_name(header)) is not None
+
+
+def _part_name(header: str) -> str:
+    return " ".join(word for word in words_of(header) if not offsets_of(word) and word != "local")
+
+
 def _by_name(numeric: Sequence[Column]) -> dict[str, Column]:
     parts: dict[str, Column] = {}
     for column in numeric:
-        name = " ".join(word for word in words_of(column.header) if not offsets_of(word) and word != "local")
+        name = _part_name(column.header)
         part = next((part for part, names in _NAMES.items() if part not in parts and re.fullmatch(names, name)), None)
         if part is None or (part != "hour" and not column.holds_whole_numbers):
             continue

@@ -38,14 +38,18 @@ class Spans(NamedTuple):
 
 def usual_interval(times: Ints) -> int:
     """The commonest interval between sorted, distinct stamps, with any drift rounded away."""
-    intervals, counts = np.unique(_without_drift(np.diff(times)), return_counts=True)
+    gaps = np.diff(times)
+    intervals, counts = np.unique(_without_drift(gaps[:1] if _are_even(gaps) else gaps), return_counts=True)
     return int(intervals[counts.argmax()])
 
 
 def short_interval(times: Ints) -> int:
     """The interval that a tenth of the readings keep or beat: a record's finest step, strays aside."""
+    gaps = np.diff(times)
+    if _are_even(gaps):
+        return int(_without_drift(gaps[:1])[0])
     # Selecting a quantile is slow where nearly all the intervals are equal, and sorting is not.
-    return int(np.sort(_without_drift(np.diff(times)))[(times.size - 2) // 10])
+    return int(np.sort(_without_drift(gaps))[(times.size - 2) // 10])
 
 
 def is_daily(times: Ints) -> bool:
@@ -104,6 +108,10 @@ def _inferred_spans(times: Ints, step: int, max_gap: int | None, summed: bool) -
     )
 
 
+def _are_even(gaps: Ints) -> bool:
+    return gaps.size > 0 and bool((gaps == gaps[0]).all())
+
+
 def _largest_drift(intervals: Ints) -> Ints:
     """How far a gap may be from a logging interval and still be taken for it."""
     return np.minimum(intervals // 7, 4 * MINUTE)
@@ -119,6 +127,8 @@ def _without_drift(gaps: Ints) -> Ints:
 
 def logging_intervals(raw_gaps: Ints) -> tuple[Ints, Bools]:
     """For each gap between stamps, the logging interval in force, and whether the logger keeps to it there."""
+    if _are_even(raw_gaps):
+        return np.full_like(raw_gaps, _without_drift(raw_gaps[:1])[0]), np.ones(raw_gaps.size, bool)
     gaps = _without_drift(raw_gaps)
     firsts = np.flatnonzero(np.diff(gaps, prepend=-1))
     lengths = np.diff(firsts, append=gaps.size)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
@@ -43,8 +44,10 @@ _FORMS = [
         _CLOCK,
         rf"{_WEEKDAY}{_DATE}(?:[-T_,:\s]+|\s+at\s+|(?<=\d{{8}})){_LOOSE_CLOCK}",
         rf"{_CLOCK}[_,\s]+{_DATE}",
+        r"(?P<hour>\d\d)(?P<minute>\d\d) ?(?P<zone>utc|gmt|z)",
     )
 ]
+_ISO_DATES = re.compile(r"(?:[12][0-9]{3}-[0-9]{2}-[0-9]{2} )+")
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
@@ -62,6 +65,8 @@ def read_piece(text: str) -> StampParts | None:
     text = text.strip()
     if not text:
         return StampParts()
+    if _ISO_DATES.fullmatch(f"{text} ") and len(text) == 10:
+        return StampParts(text)
     match = next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
     if match is None:
         return None
@@ -71,8 +76,8 @@ def read_piece(text: str) -> StampParts | None:
     if not parts.get("hour"):
         return StampParts(parts["date"])
     hour, minute = int(parts["hour"]), int(parts["minute"] or 0)
-    second = float((parts["second"] or "0").replace(",", "."))
-    if parts["meridiem"] and hour <= 12:
+    second = float((parts.get("second") or "0").replace(",", "."))
+    if parts.get("meridiem") and hour <= 12:
         hour = hour % 12 + 12 * (parts["meridiem"].lower() == "p")
     offsets = offsets_of(parts["zone"]) if parts["zone"] else None
     if hour > 24 or minute > 59 or second >= 61 or (parts["zone"] and offsets is None):
@@ -155,6 +160,9 @@ def _fields(text: str) -> tuple[list[int], tuple[str, ...]] | None:
 
 def _days(dates: Sequence[str], stated: str | None, place: Callable[[int], str]) -> Ints:
     """Days since 1970, in the one order of day, month and year that fits every date."""
+    if _ISO_DATES.fullmatch(" ".join(dates) + " "):
+        with suppress(ValueError):
+            return np.array(dates, "M8[D]").astype(np.int64)
     fields = list(filter(None, map(_fields, dates)))
     # A date that begins with its year, or names its month, is read alike whatever the order of the others.
     is_open = [not text[:4].isdecimal() and len(re.findall(r"\d+", text)) == 3 for text in dates]

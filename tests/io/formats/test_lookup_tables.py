@@ -23,6 +23,7 @@ def levels(table, unit="m3/s"):
         "gauge\talert (l/s)\tflood [cumecs]\n007\t1500\t1500.5\nMill Ford\t-\t20\n",
         "gauge,alert,flood\n,l/s,m3/s\n007,1500,1500.5\ngauge,alert,flood\nMill Ford,,20\n",
         "gauge,alert,flood,units\n007,1500 l/s,1500.5,m3/s\nMill Ford,,20000,l/s\n",
+        "gauge,alert,flood\n,-,-\n007,\uff11.5,1500.5\nMill Ford,,20\nTotal,1.5,1520.5\n",
         "Unit: l/s\ngauge,alert,flood\n007,1500,1500500\nMill Ford,,20000\n",
     ],
 )

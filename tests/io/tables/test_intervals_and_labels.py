@@ -22,6 +22,7 @@ HOUR = pd.Timedelta("1h")
         ("date,HH,rain", lambda t: f"{t:%Y%m%d},{t.hour + 1}"),
         ("date,time,rain", lambda t: f"{t:%F},{t.hour + 1:02}:00"),
         ("time,rain", lambda t: f"{t:%F} {t.hour + 1:02}:00"),
+        ("Data,Hora UTC,rain", lambda t: f"{t + HOUR:%F,%H%M} UTC"),
         ("From,To,rain", lambda t: f"{t},{t + HOUR}"),
     ],
 )
@@ -43,7 +44,7 @@ def test_numbered_columns_that_may_be_no_gauges(write):
 
 
 @pytest.mark.parametrize(
-    "header", ["flow_abs (m3/s),flow_rel (mm/d)", "flow_p10,flow_p90", "Chuva horaria,Chuva acumulada"]
+    "header", ["flow_abs (m3/s),flow_rel (mm/d)", "flow_p10,flow_p90", "Qmoy,Qmax", "Chuva horaria,Chuva acumulada"]
 )
 def test_versions_of_a_quantity_are_one_gauge(header, write):
     curves = hydroqr.open_gauges(write([f"time,{header}", *(f"{t},{v},{2 * v}" for t, v in RAIN.items())]))
@@ -143,3 +144,8 @@ def test_a_zip_archive(flow, tmp_path, holds):
         curves = hydroqr.open_gauges(tmp_path / "export.zip")
     for factor, gauge in enumerate("abc", 1):
         holds(curves, factor * flow, "flow", gauge)
+
+
+def test_a_unit_in_a_cell_is_not_offered_as_a_code(flow, write):
+    with pytest.raises(ValueError, match=r"Write '900.0' alone, and the unit in the header"):
+        hydroqr.open_gauges(write(["time,flow", *(f"{t},{v} cfs" for t, v in flow.items())]))

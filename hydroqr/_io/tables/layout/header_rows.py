@@ -110,7 +110,9 @@ def _merged(names: Cells, below: Sequence[Cells], stacked: Sequence[Cells]) -> C
             telling = telling or [row for row in stacked[-1:] if len(alike) > 2 and i < len(row)]
             name = f"{name} {telling[0][i]}".strip() if telling else name
         units = [row[i] for row in unit_rows if i < len(row) and row[i].lower() not in ("", "rn", "unit", "units")]
-        merged.append(f"{name} {_as_unit(units[0])}".strip() if units else name)
+        own = read_header(name).unit
+        is_new = units and not (own and (units[0] == "-" or field_unit(units[0].strip("[]()")) == field_unit(own)))
+        merged.append(f"{name} {_as_unit(units[0])}".strip() if is_new else name)
     return merged
 
 
