@@ -57,8 +57,9 @@ def open_gauges(
     Parameters
     ----------
     paths : path, glob, list of these, or mapping from gauge id to these
-        NetCDF, Zarr, Parquet, delimited text, Excel workbooks or the exports of agencies and loggers, split by gauge,
-        period or variable. The format is told from the contents.
+        NetCDF, Zarr, Parquet, JSON, delimited text, Excel workbooks, zip archives or the exports of agencies and
+        loggers, split by gauge, period or variable. The format is told from the contents. A list of gauges among them
+        gives their ``area``, ``latitude``, ``longitude`` and ``name``.
     step : str, timedelta or number of hours, optional
         The step of the curves, from ``"1min"`` to ``"1D"``. The default is one hour, or the main variable's own
         step where that is longer; data that is already curves keeps its own. Flows and stages are averaged over each
@@ -97,7 +98,8 @@ def open_gauges(
         Which end of its interval a stamp marks. The default is what the format says, or else the start.
     totals : {"interval", "running", "tips", "none"} or mapping from variable to these, optional
         What the rain holds, or the main variable where there is no rain: the amount of each logging interval, a
-        running total, the amount of each tip of a bucket, or no totals, so that it is averaged.
+        running total, the amount of each tip of a bucket, or no totals, so that it is averaged. By default, rain
+        that hardly ever falls is a running total.
     repeats : {"error", "first", "last", "mean", "drop"}
         What to do where one time stamp has conflicting values. Repeats that agree always merge.
     leads : {"start", "end", "accumulated"}, optional

@@ -20,7 +20,7 @@ _DRY_SHARE = 0.6
 _WINDOW = re.compile(r"(?<![\d.])(\d\d?) ?(h|hrs?|hours?|horas?|heures?|std|min)\b")
 
 
-class RainCheck(NamedTuple):
+class TotalsCheck(NamedTuple):
     """How to test one variable's rain, gauge by gauge. It travels with the tasks of a lazy record."""
 
     name: str
@@ -30,7 +30,7 @@ class RainCheck(NamedTuple):
     is_named_running: bool
 
     @classmethod
-    def of(cls, record: RawRecord) -> "RainCheck | None":
+    def of(cls, record: RawRecord) -> "TotalsCheck | None":
         """None where the variable is no rain, or the caller has said what it holds."""
         if record.kind != RAIN or record.is_vouched_for:
             return None

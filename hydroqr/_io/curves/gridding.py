@@ -10,7 +10,7 @@ import numpy as np
 
 from hydroqr._core.messages import DAY, duration_text, listing, warn
 from hydroqr._core.types import Floats, Ints
-from hydroqr._io.curves.doubts import RainCheck, warn_of_rain
+from hydroqr._io.curves.doubts import TotalsCheck, warn_of_rain
 from hydroqr._io.curves.totals import HOW_TOTALS_FELL, to_amounts
 from hydroqr._io.options import ReadOptions
 from hydroqr._io.quantities import RAIN, is_summed
@@ -123,7 +123,7 @@ def group_gauges(records: Sequence[RawRecord]) -> list[Group]:
     return list(groups.values())
 
 
-class _Part(NamedTuple):
+class _RecordPart(NamedTuple):
     """One record among a group's readings."""
 
     length: int
@@ -140,12 +140,12 @@ class _Recipe(NamedTuple):
     name: str
     kind: str | None
     summed: bool
-    parts: tuple[_Part, ...]
+    parts: tuple[_RecordPart, ...]
     options: ReadOptions
     were_ends: bool
     """Whether the source's stamps ended their intervals."""
     least_cover: float
-    rain: RainCheck | None
+    rain: TotalsCheck | None
 
 
 def grid_group(group: Group, grid: Grid, options: ReadOptions) -> tuple[Any, dict[str, dict[str, Any]]]:
@@ -157,7 +157,7 @@ def grid_group(group: Group, grid: Grid, options: ReadOptions) -> tuple[Any, dic
         name=first.name,
         summed=group.summed,
         kind=first.kind,
-        parts=tuple(_Part(r.times.size, *_conversion(r, group), r.has_own_code) for r in group.records),
+        parts=tuple(_RecordPart(r.times.size, *_conversion(r, group), r.has_own_code) for r in group.records),
         options=ReadOptions(
             missing=options.missing,
             repeats=options.repeats,
@@ -166,7 +166,7 @@ def grid_group(group: Group, grid: Grid, options: ReadOptions) -> tuple[Any, dic
             day_start=grid.origin % DAY,
         ),
         were_ends=first.stamps_at == END,
-        rain=RainCheck.of(first),
+        rain=TotalsCheck.of(first),
         # Means stamped at their ends spill into the step before a record or a gap, but do not stand for it.
         least_cover=0.5 if first.stamps_at == END and group.daily_times is None else 0,
     )

@@ -119,8 +119,8 @@ def _values(column: Column, mark: str, table: Table, options: ReadOptions) -> Fl
         elif re.search(r"\d", text) and not text.startswith(("<", ">", "#")):
             if amount := with_unit(text):
                 raise ValueError(
-                    f"{table.where(int((codes == number).argmax()))}: {text[:80]!r} in {column.title!r} has a unit "
-                    f"among its digits. Write {amount[0]!r} alone, and the unit in the header or in a column 'unit'."
+                    f"{table.where(int((codes == number).argmax()))}: {text[:80]!r} in {column.title!r} is not a "
+                    f"number alone. Write {amount[0]!r}, and the unit in the header or in a column 'unit'."
                 )
             options_too = f", state the mark with decimal=, or pass missing=[{text[:80]!r}] if it means no data"
             raise ValueError(

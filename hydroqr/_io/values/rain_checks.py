@@ -22,7 +22,7 @@ _ROUND_OFF = 1e-5
 _MOST_DROPS_COMPARED = 200
 
 
-class Changes(NamedTuple):
+class RainChanges(NamedTuple):
     """What rain does from one value to the next. `wet` counts the pairs that begin above zero."""
 
     wet: int
@@ -42,7 +42,7 @@ class Changes(NamedTuple):
         return is_long and self.is_steady and self.drop_less_than(0.4, 0.12)
 
 
-def changes_between(earlier: Floats, later: Floats) -> Changes:
+def changes_between(earlier: Floats, later: Floats) -> RainChanges:
     tiny = _ROUND_OFF * np.fmax.reduce(earlier, axis=None, initial=0)
     change = later - earlier
     wet, rises = (earlier > tiny) & ~np.isnan(later), change > tiny
@@ -50,7 +50,7 @@ def changes_between(earlier: Floats, later: Floats) -> Changes:
     slips = -change[wet & ~drops & (change < 0)].sum()
     holds = wet & (np.abs(change) <= tiny)
     is_steady = bool(slips <= 0.1 * change[rises].sum())
-    return Changes(int(wet.sum()), int(rises.sum()), int(holds.sum()), int(drops.sum()), is_steady)
+    return RainChanges(int(wet.sum()), int(rises.sum()), int(holds.sum()), int(drops.sum()), is_steady)
 
 
 def daily_resets(times: Ints, totals: Floats) -> Ints:
@@ -92,7 +92,7 @@ def judge_record(times: Ints, values: Floats, millimetres: float, is_named_runni
         return True, not is_named_running
     if is_named_running and found.is_steady:
         is_running = (is_raised and found.holds > 0) or (never_drops and found.holds >= 3) or found.rises >= 10
-        is_plain = is_running and is_raised and (found.rises > 0 or too_much)
+        is_plain = is_running and never_drops and (found.rises >= 10 or (is_raised and (found.rises > 0 or too_much)))
         return is_running, not is_plain and (is_running or never_drops)
     return False, found.never_fall_back or (is_raised and found.is_steady and found.rises > 0 and found.holds >= 4)
 

@@ -147,5 +147,5 @@ def test_a_zip_archive(flow, tmp_path, holds):
 
 
 def test_a_unit_in_a_cell_is_not_offered_as_a_code(flow, write):
-    with pytest.raises(ValueError, match=r"Write '900.0' alone, and the unit in the header"):
-        hydroqr.open_gauges(write(["time,flow", *(f"{t},{v} cfs" for t, v in flow.items())]))
+    with pytest.raises(ValueError, match=r"Write '900.0', and the unit in the header"):
+        hydroqr.open_gauges(write(["time,level,flow", *(f"{t},1,{v} cfs" for t, v in flow.items())]))
