@@ -2,10 +2,12 @@
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.linalg.lapack import dpotrf, dpotri, dpotrs
+from scipy.linalg.lapack import dposv, dpotrf, dpotri, dpotrs
 from scipy.optimize import nnls
 
-from hydroqr._core.types import FitError, Floats
+from hydroqr._core.types import FitError, Floats, Ints
+
+_MOST_SWAPS = 12
 
 
 class Factor:
@@ -49,19 +51,30 @@ def nearest_above(point: Floats, lowest: Floats, root: Floats) -> Floats:
     """
     if (point >= lowest).all():
         return point
-    # The bounds' multipliers solve a non-negative least squares, which only the factor's last rows enter.
+    # Only the factor's last rows enter the bounds' multipliers.
     bounded = np.flatnonzero(np.isfinite(lowest))
     first = bounded[0]
-    axes = np.eye(len(point) - first)[:, bounded - first]
-    normals = solve_triangular(root[first:, first:], axes, lower=True, check_finite=False)
-    triangle = np.linalg.qr(normals, mode="r")
-    wanted = solve_triangular(triangle, (lowest - point)[bounded], trans="T")
-    multipliers = nnls(triangle, wanted, maxiter=30 * len(bounded))[0]
-    pushed = np.concatenate([np.zeros(first), normals @ multipliers]).astype(root.dtype)
-    nearest = np.maximum(point + solve_triangular(root, pushed, trans="T", lower=True, check_finite=False), lowest)
-    held = bounded[multipliers > 0]
-    nearest[held] = lowest[held]
-    return nearest
+    multipliers = np.zeros(len(point))
+    multipliers[bounded] = _multipliers(root[first:, first:].astype(float), bounded - first, (lowest - point)[bounded])
+    pushed = solve_triangular(root, multipliers.astype(root.dtype), lower=True, check_finite=False)
+    moved = point + solve_triangular(root, pushed, trans="T", lower=True, check_finite=False)
+    return np.where(multipliers > 0, lowest, np.maximum(moved, lowest))
+
+
+def _multipliers(root: Floats, bounded: Ints, shortfalls: Floats) -> Floats:
+    """None is negative. Swapping many bounds at once mostly settles in a few rounds, and is quicker than one by one."""
+    inverse = np.tril(dpotri(root, lower=True)[0][bounded][:, bounded])
+    inverse, held = inverse + np.tril(inverse, -1).T, shortfalls > 0
+    for _ in range(_MOST_SWAPS):
+        multipliers = np.zeros(len(held))
+        _, multipliers[held], failed = dposv(inverse[held][:, held], shortfalls[held], lower=True)
+        wanted = np.where(held, multipliers > 0, inverse @ multipliers < shortfalls)
+        if not failed and (wanted == held).all():
+            return multipliers
+        if failed or not (held := wanted).any():
+            break
+    triangle = np.linalg.qr(solve_triangular(root, np.eye(len(root))[:, bounded], lower=True), mode="r")
+    return nnls(triangle, solve_triangular(triangle, shortfalls, trans="T"), maxiter=30 * len(held))[0]
 
 
 def coarse(values: Floats, *, relative: bool = False) -> Floats:

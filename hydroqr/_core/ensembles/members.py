@@ -27,9 +27,9 @@ DEPENDENCE_SHAPE = (KEPT_DAYS, 1 + KNOTS)
 SMOOTHING_STEPS = (0.25, 2.0, 4.0, 8.0, 16.0, 48.0)
 """Ranks flicker with a gauge's noise and rounding while the band is narrow, and a wide band would turn that into false
 peaks. So paths are smoothed, by whichever Gaussian kernel of these standard deviations does best on held-out days."""
-TRIAL_MEMBERS = 100
-TRIAL_VALUES = 20_000
-"""The held-out values, origins times leads, on which the kernels are tried. It keeps the trial under a second."""
+TRIAL_MEMBERS = 50
+TRIAL_VALUES = 10_000
+"""The held-out values, origins times leads, on which the kernels are tried."""
 LEAST_KNOWN = 0.75
 """The share of its leads that a day must have been forecast and observed at."""
 _BATCH_VALUES = 1000
