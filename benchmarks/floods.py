@@ -1,9 +1,9 @@
 """Forecasts of several days, floods and young gauges. Prints those tables of docs/skill.md.
 
-python benchmarks/floods.py --data FOLDER --peers FOLDER    # some of: own, rain, simulation, daily, pooling
+python benchmarks/floods.py --data FOLDER --peers FOLDER    # some of: own, rain, simulation, beyond, daily, pooling
 
-The data folder holds rivers/, floods/ and daily/airgr.nc. The peers' folder holds floods.json and daily.json, which
-give each peer's loss at each gauge on the same forecasts.
+The data folder holds rivers/, floods/ and daily/. The peers' folder holds floods.json, extremes.json and daily.json,
+which give each peer's loss at each gauge on the same forecasts.
 """
 
 import argparse
@@ -16,7 +16,7 @@ import xarray as xr
 from skill import LEVELS, gauges, table
 
 import hydroqr
-from hydroqr import History, Rain, Simulation
+from hydroqr import History, Rain, Simulation, Upstream
 
 WEEK, EVERY = 168, 6
 MODES = {
@@ -83,6 +83,58 @@ def summed(rows: list[list], ratios: int) -> list[list]:
     return [*rows, ["**all**", *means, *np.median(figures[:, ratios:], axis=0)]]
 
 
+def hidden_floods(flow: np.ndarray, cause: np.ndarray, points: int) -> tuple[list[int], np.ndarray]:
+    """The four largest peaks with whole data about them, and the steps near any flow above half the smallest."""
+    peaks, left = [], np.nan_to_num(flow)
+    while len(peaks) < 4:
+        peak = int(left.argmax())
+        left[max(peak - 10 * points, 0) : peak + 10 * points] = 0
+        around = slice(peak - 9 * points, peak + 5 * points)
+        if 60 * points < peak < len(flow) - 5 * points and not np.isnan(flow[around] + cause[around]).any():
+            peaks.append(peak)
+    near = np.convolve(flow > flow[peaks].min() / 2, np.ones(5 * points + 1))[points : points + len(flow)] > 0
+    near[-points:] = True
+    return peaks, near
+
+
+def beyond_one(data: Path, name: str) -> list[float]:
+    """The loss in shares of the peak, and the other columns. A name is FILE:GAUGE, or FILE:GAUGE<UPSTREAM."""
+    path, _, named = name.partition(":")
+    gauge, *above = names = named.split("<")
+    ds = hydroqr.open_gauges(data / f"{path}.nc").sel(gauge=names).drop_vars("area", errors="ignore")
+    points, flow = ds.sizes["hour"], ds.discharge[0].values.ravel()
+    cause = (ds.discharge[1] if above else ds.rain[0]).values.ravel()
+    peaks, hidden = hidden_floods(flow, cause, points)
+    warmth = "temperature" if "temperature" in ds else None
+    term = Upstream({gauge: above}) if above else Rain("rain", forecast="rain", temperature=warmth)
+    training = ds.assign(discharge=ds.discharge.where(~hidden.reshape(-1, points)))
+    model = training.pflqr.fit("discharge", [History(), term], quantiles=LEVELS, horizon=3)
+    found = []
+    for peak in peaks:
+        passed = peak - 4 * points + cause[peak - 4 * points : peak + points].argmax() if above else 0
+        for origin in range(peak - 2 * points, peak + points + 1, max(points // 4, 1)):
+            if origin > passed:
+                time = ds.day.values[0] + (origin - 1) * np.timedelta64(24 // points, "h")
+                made = model.pflqr.forecast(ds, issue_time=time).discharge.sel(gauge=gauge).values
+                made = made.reshape(len(LEVELS), -1)[:, origin % points :][:, : 3 * points] / flow[peak]
+                loss, inside = losses(flow[origin : origin + 3 * points] / flow[peak], made)
+                tops = made.max(axis=1) if origin <= peak else np.full(len(LEVELS), np.nan)
+                found.append([loss.mean(), tops[len(LEVELS) // 2], tops[-1], inside.mean()])
+    loss, median, top, inside = np.array(found).T
+    size, reached = np.median(flow[peaks]) / np.nanmax(flow[~hidden]), np.mean(top[~np.isnan(top)] >= 0.98)
+    return [loss.mean(), size, np.nanmedian(median), reached, inside.mean()]
+
+
+def beyond(data: Path, peers: Path) -> None:
+    header = ["Gauge", "Loss over the peer's", "Floods over the record", "Median's peak", "Reached", "95% band covers"]
+    for rivals in json.loads((peers / "extremes.json").read_text()).values():
+        rows = [[name.partition(":")[2].replace("<", " below "), *beyond_one(data, name)] for name in rivals]
+        for row, rival in zip(rows, rivals.values(), strict=True):
+            row[1] /= rival["loss"]
+        means = np.mean([row[-2:] for row in rows], axis=0)
+        table(header, [*rows, [*summed(rows, 1)[-1][:-2], *means]])
+
+
 def daily(data: Path, peers: Path) -> None:
     """Whole records alone, and then every third gauge with its last year only, pooled with the others."""
     ds, rivals = hydroqr.open_gauges(data / "daily/airgr.nc"), json.loads((peers / "daily.json").read_text())
@@ -124,13 +176,15 @@ def pooling(data: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("parts", nargs="*", default=[*MODES, "daily", "pooling"])
+    parser.add_argument("parts", nargs="*", default=[*MODES, "beyond", "daily", "pooling"])
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--peers", type=Path, required=True)
     arguments = parser.parse_args()
     for part in arguments.parts:
         if part in MODES:
             several_days(arguments.data, arguments.peers, part)
+        elif part == "beyond":
+            beyond(arguments.data, arguments.peers)
         elif part == "daily":
             daily(arguments.data, arguments.peers)
         elif part == "pooling":
