@@ -94,9 +94,10 @@ class River:
         forecast = np.full((len(taus), len(self.days), HORIZON), np.nan)
         forecast[:, self.ready] = draft.flows(change).transpose(1, 2, 0)
         forecast = ordered(forecast, floor) if sort else forecast
+        observed = target_curves(self.record, self.days, 1, HORIZON)
         if recipe.get(Steering):
-            forecast = steer(self.method_with(recipe), forecast, self.record, self.days, np.full(len(self.days), floor))
-        errors = target_curves(self.record, self.days, 1, HORIZON) - forecast
+            forecast = steer(self.method_with(recipe), forecast, observed, np.full(len(self.days), floor))
+        errors = observed - forecast
         errors = errors[:, ~np.isnan(errors[0])]
         loss = np.mean([check_loss(each, tau) for each, tau in zip(errors, taus, strict=True)])
         covered = np.mean((errors[0] >= -1e-9) & (errors[-1] <= 1e-9))

@@ -58,7 +58,8 @@ class FollowWater(Correction, kind="follow the water"):
     firm_from: float = 0.2
     """The share of a flood that lies beyond the record once the water measured upstream holds the river up in full."""
     flood_room: float = 1.8
-    """How far a flow's quantile may pass the record and the hydrograph, as a multiple of the higher one."""
+    water_room: float = 0.8
+    """How far a flow's quantile may pass the water: a multiple of the record or last reading, or else of that water."""
 
     def axes(self, layout: Layout) -> dict[str, Axis]:
         return {f"route_{term.name}": Axis(term.routes, "way by which water comes") for term in layout.terms} | {
@@ -98,7 +99,7 @@ class FollowWater(Correction, kind="follow the water"):
         }
 
     def applied(self, draft: Draft, change: Floats) -> Floats:
-        past, scales, room = draft.past, draft.past.scales, float(draft.fitted["stage_room"])
+        past, scales, room = draft.past, draft.past.scales, draft.fitted["stage_room"]
         lowest, record = scales.transform.inverse(np.array([scales.lowest, scales.highest]))
         lowest, flows = np.minimum(lowest, past.last_flow), draft.flows(change)
         below = np.maximum(scales.transform.unit - lowest, scales.usual_flow) / 2 * scales.headroom
@@ -109,7 +110,8 @@ class FollowWater(Correction, kind="follow the water"):
             heights, water = self._leaning(draft, heights, record)
         if np.isnan(room):
             excess = np.maximum(heights - water, 0)
-            heights += squash(excess, self.flood_room * scales.headroom * water) - excess
+            room = np.maximum(self.flood_room * known, self.water_room * water) * scales.headroom
+            heights += squash(excess, room) - excess
         else:
             excess = np.maximum(heights - known, 0)
             heights += room * np.log1p(excess / room) - excess
