@@ -144,7 +144,7 @@ class BasinIssuer:
             except ValueError as error:
                 self._failures[inputs.gauge] = str(error).rpartition(f"gauge {inputs.gauge}: ")[2].rstrip(".")
                 continue
-            levels = warning_levels(self._plan, inputs.gauge, briefing.forecast, inputs.training)
+            levels = warning_levels(self._sources, inputs.gauge, briefing.forecast, inputs.training)
             self._done[inputs.gauge] = replace(briefing, levels=levels)
             self._model_files[inputs.gauge] = saved.path.relative_to(self._plan.output).as_posix()
         return [inputs for inputs in gauges if inputs.gauge not in self._done]

@@ -25,8 +25,8 @@ from hydroqr._service import products
 @dataclass(frozen=True)
 class Verification:
     scores: xr.Dataset
-    subject: str
-    """Which forecasts were scored, in words."""
+    notes: list[str]
+    """Which forecasts were scored, and what could not be read."""
     report: Path
 
 
@@ -122,7 +122,7 @@ def _parts(
             hindcast = laid_out.values.to_dataset().assign_attrs(laid_out.attrs, title=sources.title, as_issued=1)
             own = [gauge for gauge in gauges if sources.plan.gauges[gauge].response == quantity]
             newest = [_newest(forecasts, gauge, hindcast[quantity]) for gauge in own]
-            levels = [warning_levels(sources.plan, *each, record.copy) for each in zip(own, newest, strict=True)]
+            levels = [warning_levels(sources, *each, record.copy) for each in zip(own, newest, strict=True)]
             yield hindcast, observed, joined_levels(levels, gauges)
 
 
@@ -138,10 +138,10 @@ def _newest(forecasts: list[xr.Dataset], gauge: str, like: xr.DataArray) -> xr.D
 def _reported(
     parts: list[tuple[xr.Dataset, xr.Dataset, xr.DataArray | None]], subject: str, sources: Sources, store: Store
 ) -> Verification:
-    notes = [f"These are the scores of {subject}.", *(f"{fault[0].upper()}{fault[1:]}." for fault in sources.faults)]
+    notes = [f"Scored {subject}.", *(f"{fault[0].upper()}{fault[1:]}." for fault in sources.faults)]
     report = store.folder / "report.html"
     write_files({report: partial(products.report_page, parts, title=sources.title, notes=notes)})
     scores = [hindcast.pflqr.score(observed).compute() for hindcast, observed, _ in parts]
     labelled = [own.assign_coords(response=("gauge", [own.attrs[RESPONSE]] * own.sizes["gauge"])) for own in scores]
     whole = xr.concat(labelled, "gauge", "minimal", "minimal", "override", join="outer", combine_attrs="drop_conflicts")
-    return Verification(whole, subject, report)
+    return Verification(whole, notes, report)

@@ -71,6 +71,8 @@ def test_a_release_reaches_every_gauge_below_and_none_above():
         ("name: Mill", "rain_forecast: river", 9, "has no rain"),
         ("name: Mill", "known_ahead: {rain: river}", 9, "a word of your own"),
         ("name: Mill", "warning_levels: 5 m", 9, "keys of its own"),
+        ("name: Mill", "warning_levels:\n      alert: 2,5 m", 10, "decimal point"),
+        ("name: Mill", "warning_levels: {alert: 2,5 m}", 9, "decimal point"),
         ("upstream: 007", "upstream: 7", 11, "'007'"),
         ("  010:", "  007:", 10, "already given on line 8"),
     ],

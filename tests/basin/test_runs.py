@@ -85,7 +85,7 @@ def test_gauges_differ_and_none_stops_another(write_basin, synthetic, capsys):
         sources: {river: {files: river.nc}, levels: {files: stage.nc}, broken: {files: rain.csv}}
         gauges:
           lower: {discharge: river, rain: broken, upstream: [upper, lost], warning_levels: {alert: 1 cfs}}
-          upper: {stage: levels, name: <b>Top</b>, warning_levels: {alert: 900 cm}}
+          upper: {stage: levels, name: <b>Top</b>, warning_levels: {alert: 9 m3/s}}
           lost: {discharge: river}
         """,
         "horizon: 1\nquantiles: [0.1, 0.5, 0.9]\nmembers: 20\n",
@@ -102,7 +102,7 @@ def test_gauges_differ_and_none_stops_another(write_basin, synthetic, capsys):
     assert "rain.csv is empty" in lower and "lost upstream has no values" in lower
     assert set(pd.read_csv(folder / "forecast_stage.csv")["units"]) == {"m"}
     page = (folder / "bulletin.html").read_text("utf-8")
-    assert "&lt;b&gt;Top" in page and "rain.csv is empty" in page
+    assert "&lt;b&gt;Top" in page and "rain.csv is empty" in page and "levels of upper cannot be used" in page
 
     scores = hydroqr.open_basin("basin.yaml").verify()
     assert dict(zip(scores["gauge"].values, scores["response"].values, strict=True)) == {

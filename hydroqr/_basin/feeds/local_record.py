@@ -90,7 +90,7 @@ class LocalRecord:
             return None
         since, until = self._times([first, last])
         observed = self.variables(feed, "observed").values()
-        return since, min([until, *(values.indexes["time"][-1] for values in observed)])
+        return since, min(until, max((values.indexes["time"][-1] for values in observed), default=until))
 
     def variables(self, feed: Feed, use: Use, known_at: pd.Timestamp | None = None) -> dict[str, xr.DataArray]:
         """As they stood at a time, or as they stand."""

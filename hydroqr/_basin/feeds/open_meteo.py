@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-_TOTALS = ("precipitation", "rain", "showers")
+TOTALS = ("precipitation", "rain", "showers")
 """These are the sums of the hour before their stamps."""
 
 
@@ -37,7 +37,7 @@ def hourly_series(document: dict[str, Any]) -> dict[str, xr.DataArray]:
         name: xr.DataArray(
             np.array([columns[column] for column in own], float).T,
             {
-                "time": (times - pd.Timedelta(hours=int(name.startswith(_TOTALS)))).as_unit("ns"),
+                "time": (times - pd.Timedelta(hours=int(name.startswith(TOTALS)))).as_unit("ns"),
                 "member": np.arange(len(own)),
             },
             name=name,

@@ -10,12 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from hydroqr._basin.feeds.local_record import Reply, Use
-from hydroqr._basin.feeds.open_meteo import hourly_series, open_meteo_document
+from hydroqr._basin.feeds.open_meteo import TOTALS, hourly_series, open_meteo_document
 from hydroqr._basin.series.time_axis import HOUR, TimeAxis
 from hydroqr._basin.series.variables import as_rate, as_series, variables_at
 from hydroqr._core.messages import listing
 from hydroqr._io.curves.series import to_series
-from hydroqr._io.opening import open_gauges, to_curves
+from hydroqr._io.opening import Totals, open_gauges, to_curves
 from hydroqr._io.time.clocks import NOT_STATED
 
 
@@ -80,7 +80,8 @@ def _of_open_meteo(
         raise ValueError(f"{listing(hourly.keys() - single.keys())} is an ensemble. Use it only as a forecast")
     on_steps = {}
     for name, values in single.items() if plain_uses else ():
-        curves = to_curves(values, timezone=axis.clock, stamps_at="start", **axis.read_options)
+        totals: Totals = "interval" if name.startswith(TOTALS) else "none"
+        curves = to_curves(values, timezone=axis.clock, stamps_at="start", totals=totals, **axis.read_options)
         (on_steps[name],) = variables_at(to_series(curves), None).values()
     ahead = {name: as_rate(values, HOUR) for name, values in hourly.items() if "forecast" in uses}
     return Reply(now, _reply(on_steps, plain_uses, axis, now).series, _issued_now(ahead, now, HOUR), False)

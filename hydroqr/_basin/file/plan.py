@@ -21,7 +21,7 @@ MOST_ERRORS = 5
 _REMEDIES = {
     "missing": "this key is needed. Add it",
     "dict_type": "it needs keys of its own. Write them indented on the lines below, each as 'key: value'",
-    "string_type": "it needs one plain value",
+    "string_type": "it needs one plain value. In a number, write a decimal point and no comma",
     "float_parsing": "it must be a number, with a decimal point and no unit",
     "int_parsing": "it must be a whole number, with no unit",
     "date_from_datetime_parsing": "it must be a date, such as 2020-01-31",

@@ -15,6 +15,7 @@ from hydroqr._basin.file.values import (
     Delay,
     Duration,
     Latitude,
+    LevelText,
     Listed,
     Longitude,
     MayBeEmpty,
@@ -149,7 +150,7 @@ class GaugeEntry(Section):
     known_ahead: Annotated[dict[str, SeriesEntries], MayBeEmpty] = {}
     upstream: Annotated[list[str], Listed] = []
     pool: Annotated[list[str], Listed] = []
-    warning_levels: Annotated[dict[str, str], MayBeEmpty] = {}
+    warning_levels: Annotated[dict[str, LevelText], MayBeEmpty] = {}
     screen: bool = True
 
     @field_validator("known_ahead")

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from hydroqr._engine.warning.levels import WarningLevels
 from hydroqr._io.time.clocks import find_zone
 from hydroqr._units.conversion import cf_spelling, magnitude_in
 
@@ -41,6 +42,16 @@ def _clock(text: str) -> str:
     return text
 
 
+def _warning_level(text: str) -> str:
+    try:
+        WarningLevels.from_mapping({"gauge": {"level": text}}, "")
+    except ValueError:
+        raise ValueError(
+            f"{text!r} is no level. Write a number with a decimal point and its unit, as in 2.5 m"
+        ) from None
+    return text
+
+
 def _square_kilometres(text: Any) -> float:
     return magnitude_in(text, "km2")
 
@@ -52,6 +63,7 @@ Delay = Annotated[timedelta, BeforeValidator(duration)]
 Duration = Annotated[Delay, AfterValidator(_above_zero)]
 ClockName = Annotated[str, AfterValidator(_clock)]
 Unit = Annotated[str, AfterValidator(cf_spelling)]
+LevelText = Annotated[str, AfterValidator(_warning_level)]
 Area = Annotated[float, BeforeValidator(_square_kilometres), Field(gt=0)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=360)]

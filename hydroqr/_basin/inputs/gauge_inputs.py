@@ -1,5 +1,6 @@
 """What one gauge's model reads: its own series and its neighbours', as terms and as curves."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -69,7 +70,12 @@ class GaugeInputs:
             neighbours[other], _ = _series_of(sources, other, known_at)
         options: dict[str, Any] = {"horizon": plan.entry.horizon, "quantiles": plan.entry.quantiles}
         options |= {"screen": own.screen, "pool": bool(own.pool)}
-        options |= {"rating": plan.path_of(own.rating)} if own.rating else {}
+        if own.rating:
+            options["rating"] = plan.path_of(own.rating)
+            if not options["rating"].is_file():
+                raise plan.document.error(
+                    plan.location(gauge, "rating"), f"there is no file {own.rating}. Check the path"
+                )
         gathered = cls(
             gauge,
             own.response,
@@ -167,7 +173,11 @@ class GaugeInputs:
     @property
     def _unlike_upstream(self) -> dict[str, xr.DataArray]:
         unlike = [above for above in self.upstream if not self._is_routed(above)]
-        return {f"above_{place}": _river(self.neighbours[above])[0] for place, above in enumerate(unlike, 1)}
+        rivers = {above: next(q for q in RIVER if q in self.neighbours[above]) for above in unlike}
+        return {
+            re.sub(r"\W", "_", f"{quantity}_at_{above}", flags=re.ASCII): self.neighbours[above][quantity]
+            for above, quantity in rivers.items()
+        }
 
     def _delay(self, term: str) -> float:
         roles = ("rain_forecast", "temperature_forecast") if term == "rain" else ("simulation_forecast",)

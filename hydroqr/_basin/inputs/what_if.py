@@ -144,11 +144,15 @@ def what_if_remarks(inputs: GaugeInputs | None, what_ifs: Sequence[WhatIf]) -> l
     """Every gauge is marked, and one that could not answer says so."""
 
     def effect(each: WhatIf) -> str:
-        if inputs is not None and each.name not in inputs.series:
+        if inputs is None:
+            return ""
+        if each.name not in inputs.series:
             return f" (no effect here, since this gauge's forecast reads no {each.name})"
-        if inputs is not None and each.start >= inputs.end:
+        if not each.concerns(inputs.gauge):
+            return " (no effect here, since a gauge answers only to the rain of its own catchment)"
+        if each.start >= inputs.end:
             return " (no effect here, since this gauge's forecast ends before then)"
-        if inputs is not None and each.name == "rain" and each.amount and each.end > inputs.end:
+        if each.name == "rain" and each.amount and each.end > inputs.end:
             share = (inputs.end - each.start) / (each.end - each.start)
             return f" (of which only {share:.0%} falls before this gauge's forecast ends)"
         return ""

@@ -12,7 +12,8 @@ from hydroqr._cli.console import Exit, nearby, say
 
 def run(args: argparse.Namespace) -> int:
     verified = Runs(BasinPlan.read(args.basin)).verify(args.start, args.end, args.replays or None)
-    say(f"Scored {verified.subject}.")
+    for note in verified.notes:
+        say(note)
     _print_scores(verified.scores)
     say(f"Wrote {nearby(verified.report)}.")
     return Exit.SUCCESS
