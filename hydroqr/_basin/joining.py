@@ -26,7 +26,7 @@ def failed_like(other: xr.Dataset, gauge: str, response: str, reason: str) -> xr
     failed = xr.Dataset({response: blank}, attrs=other.attrs | {RESPONSE: response, "inputs": ""})
     failed = failed.drop_vars([name for name, coord in failed.coords.items() if coord.dims == ("gauge",)])
     return failed.assign_coords(
-        gauge=other["gauge"].variable.copy(data=[gauge]),
+        gauge=other["gauge"].variable.copy(data=np.array([gauge])),
         forecast_reference_time=other[_ISSUED].variable.copy(data=np.array(["NaT"], "M8[ns]")),
     ).assign({STATUS: ("gauge", [reason]), FLAGS: other[FLAGS].variable.copy(data=np.array([Flag.FAILED], np.int32))})
 

@@ -32,7 +32,7 @@ class FeedDownError(FeedError):
 
 def pages(session: requests.Session, url: str, headers: Mapping[str, str], seconds: float) -> Iterator[bytes]:
     """Each page that holds anything. Every page has ``seconds`` for all its tries."""
-    seen = set()
+    seen: set[str] = set()
     while url not in seen and len(seen) < MOST_PAGES:
         seen.add(url)
         body, following = _with_retries(session, url, headers, time.monotonic() + seconds)

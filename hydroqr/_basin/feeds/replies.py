@@ -32,7 +32,7 @@ def read_replies(
         for path, page in zip(paths, pages, strict=True):
             path.write_bytes(page)
         try:
-            options = {"repeats": "last"} | dict(read) | axis.read_options
+            options: dict[str, Any] = {"repeats": "last"} | dict(read) | axis.read_options
             curves = open_gauges({asked: paths} if asked else paths, **options).load()
         except ValueError as error:
             raise ValueError(str(error).replace(str(Path(folder, "page")), "page ")) from None

@@ -242,7 +242,8 @@ def _series_of(
     own = sources.plan.gauges[gauge]
     # The stage is of no use to a forecast of flow.
     roles = [role for role in ROLES if role in own.series and (role != "stage" or own.response == "stage")]
-    series, faults = {}, []
+    series: dict[str, xr.DataArray] = {}
+    faults = []
     for name, owner in (dict.fromkeys(roles, gauge) | sources.plan.known_ahead[gauge]).items():
         values, texts = sources.series(owner, name, known_at)
         series |= {} if values is None else {name: values}

@@ -82,12 +82,13 @@ class SourceFiles:
             from hydroqr._io.grids.outlines import read_outlines
         except ModuleNotFoundError as error:
             raise ValueError(f"outlines need {error.name}. Run: pip install 'hydroqr[grids]'") from None
-        plan, outlines = self.plan, {}
+        plan = self.plan
+        outlines: dict[str, Any] = {}
         wanted = {id_ for gauge, _, ref in plan.references() if ref.source == self.name for id_ in ref.id or [gauge]}
         if (catchments := plan.entry.catchments) is not None:
             outlines |= dict(read_outlines(plan.path_of(catchments.file), catchments.id).items())
         if own := {gauge: plan.path_of(name) for gauge, entry in plan.gauges.items() if (name := entry.outline)}:
-            outlines |= dict(read_outlines(own, catchments and catchments.id).items())
+            outlines |= dict(read_outlines(own, catchments.id if catchments else None).items())
         if not wanted & outlines.keys():
             raise ValueError(f"the outlines are of {listing(outlines)}, and not of {listing(sorted(wanted))}")
         return {gauge: outline for gauge, outline in outlines.items() if gauge in wanted}

@@ -55,7 +55,7 @@ class Sources:
         if entry.step is None or (errors and entry.clock is None):
             raise errors[0] if errors else self.plan.document.error((), "state the time step, as in step: 1h")
         blank = pd.Series(1.0, pd.date_range("2001-01-01", periods=3, freq=entry.step, tz=entry.clock and "UTC"))
-        zone = {"timezone": None if entry.clock else "UTC", "day_start": entry.day_start or 0}
+        zone: dict[str, Any] = {"timezone": None if entry.clock else "UTC", "day_start": entry.day_start or 0}
         return TimeAxis.of(to_curves(blank, **stated | zone))
 
     @cached_property
@@ -113,7 +113,8 @@ class Sources:
 
     def facts(self, gauge: str) -> dict[str, Any]:
         """Its name, position and area: from the basin file, or else from its file of readings."""
-        own, found = self.plan.gauges[gauge], {}
+        own = self.plan.gauges[gauge]
+        found: dict[str, Any] = {}
         for reference in own.series.get(own.response, ()):
             if self.plan.entry.sources[reference.source].files:
                 with suppress(ValueError, KeyError):
@@ -154,7 +155,7 @@ class Sources:
     def _logging_interval(self, name: str, id_: str, values: xr.DataArray) -> pd.Timedelta:
         ds = self._opened.get(name)
         reports = ds.encoding[REPORT_KEY].get(values.name, {}) if isinstance(ds, xr.Dataset) else {}
-        report = reports.get(id_) or next(iter(reports.values()), {})
+        report: dict[str, Any] = reports.get(id_) or next(iter(reports.values()), {})
         with suppress(ValueError):
             return pd.Timedelta(duration(report.get("source_step")))
         return self.axis.step
