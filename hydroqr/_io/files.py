@@ -124,7 +124,9 @@ def _read_zip(data: bytes, source: str, options: ReadOptions) -> list[Contents]:
             try:
                 content = archive.read(member)
             except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
-                raise ValueError(f"{name} is damaged, or has a password ({error}). Unpack it first.") from None
+                raise ValueError(
+                    f"{name} is damaged, or has a password ({str(error)[:200]}). Unpack it first."
+                ) from None
             try:
                 found = _read_member(content, name, path, options)
             except NoReadingsError:

@@ -15,7 +15,7 @@ from hydroqr._io.quantities import MAIN_KINDS, is_flag, is_generic, kind_of, wor
 from hydroqr._io.tables.companions import companions
 from hydroqr._io.tables.headers import read_header
 from hydroqr._io.tables.layout.preamble import IDENTIFIER, STATION
-from hydroqr._io.tables.numerals import is_number
+from hydroqr._io.tables.numerals import is_number, with_unit
 from hydroqr._io.tables.table import Column, Table
 from hydroqr._io.tables.time_parts import names_hours
 from hydroqr._units.spelling import DEPTH_RATE, FLOW, dimensions, field_unit
@@ -162,6 +162,9 @@ def _holds_units(column: Column) -> bool:
         return False
     if names_units(column.header):
         return True
+    # "1000 cfs" is a unit, but a column of different such cells is amounts.
+    if sum(with_unit(text) is not None for text in column.sample) > 1:
+        return False
     # Under any other header only a rate will do, since "m" or "in" may be a flag.
     return all(dimensions(text) in (FLOW, DEPTH_RATE) for text in column.sample) and not is_flag(column.header)
 

@@ -85,7 +85,7 @@ def judge_record(times: Ints, values: Floats, millimetres: float, is_named_runni
 
     never_drops = not found.drops and not resets.size
     is_raised = never_drops and bool(values.min() > 0)
-    is_long = found.holds >= 24 and found.rises >= (3 if is_raised else 10)
+    is_long = found.holds >= 24 and found.rises >= (3 if is_raised else 2 if resets.size and not found.drops else 10)
     is_patterned = found.is_steady and (is_long or (resets.size > 0 and found.rises >= 20))
     too_much = values.sum() * millimetres > _most_in(times[-1] - times[0] + HOUR)
     if found.drop_less_than(0.25, 0.05) and (is_patterned or (too_much and min(found.rises, found.holds) > 0)):

@@ -134,3 +134,10 @@ def test_leads_that_show_what_they_mark():
     np.testing.assert_array_equal(read(archive(amounts).rename(issue_time="init_time"))["rain"], amounts[:, 1:])
     with pytest.warns(UserWarning, match="no value at a lead of zero"):
         read(archive(amounts, lazy=True).rename(issue_time="init_time"))
+
+
+def test_a_few_showers_that_build_up_from_each_midnight(holds):
+    rain = pd.Series(0.0, HOURS[:72])
+    rain.iloc[[4, 5, 31, 60]] = 1, 2, 3, 4
+    with pytest.warns(UserWarning, match="read as a running total"):
+        holds(read(dataset(rain.groupby(rain.index.date).cumsum().shift(freq="1h"))), rain)
