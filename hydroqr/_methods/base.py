@@ -129,8 +129,13 @@ class Method(ABC):
         """Whether `filled_in` is what carries a gauge through a gap this long."""
         return False
 
+    @property
+    def stand_in(self) -> str:
+        """The name of the input, if any, from which it can forecast with no readings."""
+        return ""
+
     def does_without_readings(self, steps: float) -> bool:
-        """Whether, after a gap this long, it forecasts from its other inputs alone."""
+        """Whether, after a gap this long, it forecasts from its `stand_in`."""
         return False
 
     def beyond_the_record(self, fitted: Fitted, record: Record, origin: int, median: Floats) -> list[Remark]:

@@ -14,7 +14,7 @@ from hydroqr._engine.execution.graph import run_cases, stays_lazy
 from hydroqr._engine.execution.plans import Call, Case
 from hydroqr._engine.execution.work import STATUS_OUTPUTS, Output
 from hydroqr._engine.forecasts.deadline import Deadline
-from hydroqr._engine.forecasts.issue_times import Start, expected_starts, fixed_origin, latest_start
+from hydroqr._engine.forecasts.issue_times import Start, end_of, expected_starts, fixed_origin, latest_start
 from hydroqr._engine.forecasts.predict import label_forecast
 from hydroqr._engine.forecasts.rated import RATING, reported, with_flows
 from hydroqr._engine.inputs.network import Reader
@@ -195,10 +195,13 @@ class _Forecast:
         if self.fixed_origin is not None:
             return Start(self.fixed_origin, self.fixed_origin)
         first = self.methods[0]
-        timekeepers = [record.terms[source.name] for source in first.timekeepers if source.name in record.terms]
+        timekeepers = {each.name: record.terms[each.name] for each in first.timekeepers if each.name in record.terms}
         start = latest_start(first, record.response, timekeepers)
-        if not timekeepers and first.does_without_readings(self.newest_origin - start.origin if start else np.inf):
-            return Start(self.newest_origin, self.newest_origin)
+        if first.stand_in and first.stand_in not in timekeepers:
+            # Rain that is its own forecast does not tell the time, so the other gauges must.
+            now = min(self.newest_origin, end_of(record.terms[first.stand_in], first))
+            if now and first.does_without_readings(now - start.origin if start else np.inf):
+                return Start(now, now)
         if start is None:
             name = self.reader.spec.response.variable
             raise FitError(f"{name!r} has no readings. Check the period that you selected")

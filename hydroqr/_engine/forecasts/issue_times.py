@@ -1,7 +1,7 @@
 """Find the moment from which each gauge is forecast, and so the days that the result needs."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -22,16 +22,22 @@ class Start(NamedTuple):
     """Where the horizon starts. It is later if the gauge has stopped, and its inputs have gone on."""
 
 
-def latest_start(method: Method, response: Floats, timekeepers: Iterable[Floats]) -> Start | None:
+def latest_start(method: Method, response: Floats, timekeepers: Mapping[str, Floats]) -> Start | None:
     """All are (day, point) values."""
     known = known_until(response)
     read_until = _usable_origin(method, known)
-    newest = max((known_until(each) * len(method.grid) // each.shape[1] for each in timekeepers), default=0)
-    if newest and method.does_without_readings(newest - read_until if known else math.inf):
-        return Start(newest, newest)
+    ends = {name: end_of(values, method) for name, values in timekeepers.items()}
+    newest, weather = max(ends.values(), default=0), ends.get(method.stand_in, 0)
+    if weather and method.does_without_readings(weather - read_until if known else math.inf):
+        return Start(weather, weather)
     if not known:
         return None
     return Start(read_until, newest if method.carries(newest - read_until) else read_until)
+
+
+def end_of(values: Floats, method: Method) -> int:
+    """The step of the response that follows the last of these (day, point) values."""
+    return known_until(values) * len(method.grid) // int(values.shape[1])
 
 
 def _usable_origin(method: Method, origin: int) -> int:
@@ -67,10 +73,13 @@ def expected_starts(method: Method, network: Network, clock: Clock | None, ds: x
     rows, response = network.calendar.rows, network.arrays[RESPONSE]
     end = rows.n_days * len(method.grid)
     if not stays_lazy(response) or any(term.lag == 0 and not term.archive for term in method.spec.sources):
-        keys = [network.reader.keys[source.name] for source in method.timekeepers]
-        cases = each_case(response, *(network.arrays[key] for key in keys if key in network.arrays))
-        starts = (latest_start(method, rows.spread(own), map(rows.spread, others)) for own, *others in cases)
-        if method.does_without_readings(math.inf) and not method.timekeepers:
+        keys = {source.name: network.reader.keys[source.name] for source in method.timekeepers}
+        arrays = {name: network.arrays[key] for name, key in keys.items() if key in network.arrays}
+        starts = (
+            latest_start(method, rows.spread(own), dict(zip(arrays, map(rows.spread, others), strict=True)))
+            for own, *others in each_case(response, *arrays.values())
+        )
+        if method.stand_in and method.stand_in not in keys:
             # Rain that is its own forecast ends with the horizon.
             end = max(end - method.n_days * len(method.grid), 0)
         return [start for start in starts if start] or [Start(end, end)]

@@ -10,11 +10,17 @@ from typing import Self
 
 import numpy as np
 
+from hydroqr._core.levels import at_levels
 from hydroqr._core.losses import check_loss
 from hydroqr._core.types import Floats, Ints
+from hydroqr._methods.base import Field, Fitted
 from hydroqr._methods.river.corrections import Correction, Draft
-from hydroqr._methods.river.layout import over_leads
+from hydroqr._methods.river.layout import Layout, over_leads
+from hydroqr._methods.river.training import Training
+from hydroqr._terms.features.regional import LEVELS, OTHER_RIVERS
+from hydroqr._terms.kinds.rain import RainTerm
 from hydroqr._terms.past import Past
+from hydroqr._terms.record import Record
 from hydroqr._terms.term import Learned, SecondForecast, Term
 
 SHARES = np.linspace(0, 1, 21)
@@ -30,6 +36,32 @@ class Blend(Correction, kind="blend"):
             return change
         shares = over_leads(draft.fitted["blend_coefficients"][:, None], draft.basis).clip(0, 1)
         return draft.change((flows := draft.flows(change)) + shares * blending.ways(draft.taus, flows))
+
+
+class LeanOnOtherRivers(Correction, kind=OTHER_RIVERS):
+    """A short record keeps a share of the regional network's forecast as it is.
+
+    One year fits its own few storms, and so do its runoff model and its flood of record.
+    """
+
+    def fields(self, layout: Layout) -> dict[str, Field]:
+        field = Field((), "share of the forecast that is the regional network's own", ("1",), whole=True)
+        return {"leaning": field} if layout.may_lean else {}
+
+    def learn(self, training: Training, record: Record) -> Fitted:
+        return {"leaning": training.leaning} if training.layout.may_lean else {}
+
+    def applied(self, draft: Draft, change: Floats) -> Floats:
+        if not (share := float(draft.fitted.get("leaning", 0))):
+            return change
+        past, (_, rain) = draft.past, draft.terms
+        assert isinstance(rain, RainTerm)
+        site, levels = rain.regional_site(past.record), np.array(list(LEVELS.values()))
+        # Without an archive, the guide has been worked out already.
+        forecast = site.flows if rain.archive else site.guide
+        found = forecast(draft.fitted[rain.traits_key], past.origins, int(draft.leads.max()), levels, past.issued)
+        own, flows = at_levels(found[..., draft.leads - 1], levels, draft.taus).transpose(2, 0, 1), draft.flows(change)
+        return draft.change(flows + share * (own - flows))
 
 
 @dataclass(frozen=True)

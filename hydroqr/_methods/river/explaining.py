@@ -10,7 +10,7 @@ import numpy as np
 
 from hydroqr._core.types import Floats
 from hydroqr._methods.river.archives import ArchiveRegression
-from hydroqr._methods.river.blending import Blend
+from hydroqr._methods.river.blending import Blend, LeanOnOtherRivers
 from hydroqr._methods.river.completing import Completion
 from hydroqr._methods.river.corrections import Correction, Draft
 from hydroqr._methods.river.issuing import Issuer
@@ -99,6 +99,8 @@ def _of_surfaces(layout: Layout) -> list[str]:
 
 
 def _of_correction(correction: Correction, layout: Layout) -> str | None:
+    if isinstance(correction, LeanOnOtherRivers) and not layout.may_lean:
+        return None
     if not isinstance(correction, ArchiveRegression | Blend):
         return correction.kind
     names = [_ahead(term) if isinstance(term, RainTerm) else term.name for term in layout.terms if term.archive]

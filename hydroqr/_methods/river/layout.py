@@ -203,6 +203,11 @@ class Layout:
         weights = [np.zeros(width) if prior is None else prior for prior, width in zip(priors, widths, strict=True)]
         return np.outer(np.concatenate([[0], *weights]) / count, np.ones(self.horizon.size))
 
+    @property
+    def may_lean(self) -> bool:
+        """Whether one such forecast knows all that the model does, so that a short record may leave it as it is."""
+        return len(self.terms) == 2 and self.prior(0.5) is not None
+
     def positive(self, learned: Learned) -> Bools:
         bound = [block.positive(term, learned) for term, block, _ in self.parts]
         return self.per_feature([False, *bound]).astype(bool)

@@ -8,7 +8,7 @@ from hydroqr._core.calibration import Steering
 from hydroqr._core.recipes import Ingredient, Recipe, latest
 from hydroqr._hydrology.screening import Screening
 from hydroqr._methods.river.archives import ArchiveRegression
-from hydroqr._methods.river.blending import Blend
+from hydroqr._methods.river.blending import Blend, LeanOnOtherRivers
 from hydroqr._methods.river.corrections import Calibration, LeastSpread
 from hydroqr._methods.river.fills import Filling
 from hydroqr._methods.river.floods import FollowWater
@@ -19,7 +19,7 @@ from hydroqr._methods.spec import Spec
 from hydroqr._terms.blocks import Block
 from hydroqr._terms.term import Setting, Term
 
-CORRECTIONS = (Calibration, LeastSpread, ArchiveRegression, Blend, FollowWater)
+CORRECTIONS = (Calibration, LeastSpread, ArchiveRegression, Blend, FollowWater, LeanOnOtherRivers)
 """In the order in which they act."""
 OTHERS = (Screening, Filling, Steering, MemberTails)
 SHAPE_KNOTS = 8

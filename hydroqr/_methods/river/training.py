@@ -38,7 +38,7 @@ POOLED_RIDGES = (2.0, 60.0)
 """A network's coefficients are a better guess than zero. These multiples hold an old gauge and a new one to them."""
 POOLED_INTERCEPT_RIDGE = 2000.0
 """A multiple that makes the intercept's ridge like the others."""
-LEANING_DAYS, LEANING_RIDGE = 400.0, 400.0
+LEANING_DAYS, LEANING_RIDGE = 550.0, 200.0
 """The record that leans halfway on the regional guide, and the multiple of the ridges for one that leans wholly."""
 
 
@@ -189,8 +189,8 @@ class Training:
     @property
     def leaning(self) -> float:
         """From 0 to 1: how far a short record leans on a guide that is a forecast in itself."""
-        days = self.counts[0].sum()
-        return 0.0 if self.layout.prior(0.5) is None else float(1 / (1 + (days / LEANING_DAYS) ** 2))
+        share = 1 / (1 + (self.counts[0].sum() / LEANING_DAYS) ** 2)
+        return round(float(share), 2) if self.layout.may_lean else 0.0
 
     @property
     def firmness(self) -> float:

@@ -141,6 +141,10 @@ class RegionalForecaster(Forecaster):
         known = ~np.isnan(on_steps(record.terms[self.rain.name], record.points))
         return trailing_sums(known, origins, days * record.points) / record.points
 
+    @property
+    def stand_in(self) -> str:
+        return self.rain.name if self.is_regional else ""
+
     def does_without_readings(self, steps: float) -> bool:
         return self.is_regional and steps > self.spec.recipe[Filling].longest_gap_days * len(self.grid)
 

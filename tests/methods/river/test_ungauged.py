@@ -153,6 +153,7 @@ def test_a_site_is_fitted_and_forecast_beside_a_gauge(river, site):
 def test_a_young_gauge_leans_on_the_guide_and_forecasts_well(river, young_model):
     weights = young_model["beta_rain_regional"].sel(quantile=0.5, regional="median")
     assert (weights > 0.5).all()
+    assert 0.5 < young_model["leaning"] < 1
     assert '"rivers1"' in young_model.attrs["hydroqr_spec"]
     median, observed = first_day(young_model, river)[1, 250:], river["discharge"].values.ravel()
     assert np.abs(median - observed[250:]).mean() < 0.6 * np.abs(np.diff(observed[249:])).mean()
@@ -180,3 +181,5 @@ def test_a_dead_sensor_is_carried_to_the_end_of_the_rain(river):
     assert forecast["discharge"].notnull().all()
     with pytest.raises(ValueError, match="too short or too old"):
         model.pflqr.forecast(dead, issue_time="2021-06-01")
+    dead["rain"][0, 300:] = np.nan
+    np.testing.assert_array_equal(model.pflqr.forecast(dead)["day"], river["day"][300:303])
