@@ -28,6 +28,7 @@ class River:
     """Daily series, with flow and rain in mm."""
 
     gauge: str
+    days: NDArray[np.datetime64]
     flow: Floats
     rain: Floats
     temperature: Floats
@@ -54,7 +55,7 @@ def read_rivers(folder: Path, left_out: Collection[str] = ()) -> list[River]:
         series = [ds[name].values.astype(float) for name in units]
         for gauge, flow, rain, temperature, area in zip(ds["gauge"].values, *series, ds["area"].values, strict=True):
             if str(gauge) not in left_out and np.isfinite(flow).sum() >= 3 * YEAR:
-                rivers.append(River(str(gauge), flow.clip(min=0), rain, temperature, float(area)))
+                rivers.append(River(str(gauge), ds["time"].values, flow.clip(min=0), rain, temperature, float(area)))
     return rivers
 
 
