@@ -39,12 +39,8 @@ def pinball(observed: Floats, predicted: Floats, tau: float | Floats) -> Floats:
 
     Beyaztas, Shang and Saricam, Penalized function-on-function linear quantile regression, section 2.
     """
-    return mean(check_loss(observed - predicted, tau))
-
-
-def check_loss(error: Floats, tau: float | Floats) -> Floats:
-    """Value by value."""
-    return error * (tau - (error < 0))
+    error = observed - predicted
+    return mean(error * (tau - (error < 0)))
 
 
 def crps(losses: Floats, taus: Floats) -> Floats:

@@ -20,6 +20,7 @@ from hydroqr._engine.forecasts.quantile_forecast import GAUGE, LEAD_DAY
 from hydroqr._engine.models.text_tables import shorten
 from hydroqr._engine.verification.compare import RIVAL
 from hydroqr._engine.verification.issues import LEAD_HOUR, MODEL
+from hydroqr._engine.verification.splits import FLOW, SEASON, YEAR
 from hydroqr._plots import canvas
 from hydroqr._plots.canvas import WORST_SKILL_SHOWN, Canvas
 from hydroqr._plots.verification import CLAIM, foresight, needing
@@ -281,4 +282,8 @@ def _label(ax: Axes, x: str, y: str) -> None:
 
 
 def _finish(sheet: Canvas, text: str, result: xr.Dataset, legend: Legend) -> Figure:
+    selected = [
+        name for name in (LEAD_DAY, LEAD_HOUR, SEASON, YEAR, FLOW) if name in result.coords and not result[name].ndim
+    ]
+    text = canvas.caption(text, *(f"{name.replace('_', ' ')} {result[name].values}" for name in selected))
     return sheet.finish(canvas.heading(text, result), legend, foresight(result))

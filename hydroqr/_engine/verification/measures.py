@@ -9,6 +9,7 @@ import xarray as xr
 
 from hydroqr._core import scores
 from hydroqr._core.ensembles.scores import ensemble_crps, rank_shares
+from hydroqr._core.losses import check_loss
 from hydroqr._core.types import Floats
 from hydroqr._engine.verification.cases import Cases, Spread
 from hydroqr._engine.verification.reference import Reference
@@ -75,7 +76,7 @@ def of_skill(reference: Reference) -> dict[str, Measure]:
 
 def losses(spread: Spread, observed: Floats, taus: Floats, *, exact: bool) -> tuple[Floats, Floats]:
     """Each case's mean pinball loss, and its CRPS: ``exact`` from members, and otherwise from the quantiles."""
-    each = scores.check_loss(observed - spread.at(taus), taus[:, None])
+    each = np.array([check_loss(observed - values, tau) for values, tau in zip(spread.at(taus), taus, strict=True)])
     return each.mean(axis=0), ensemble_crps(spread.values.T, observed) if exact else scores.crps(each.T, taus)
 
 
