@@ -37,6 +37,11 @@ def counted(count: float, one: str, many: str | None = None) -> str:
     return f"{number} {one if count == 1 else many or f'{one}s'}"
 
 
+def amount_text(value: float, units: str | None) -> str:
+    """A reading to about five figures, such as ``141,000 ML d-1``."""
+    return f"{format(value, ',.0f' if 1e4 <= abs(value) < 1e9 else ',.5g')} {units or ''}".strip()
+
+
 def duration_text(seconds: float) -> str:
     """A duration in the largest unit that suits it, such as ``15 min``."""
     for size, name in ((DAY, "d"), (HOUR, "h"), (MINUTE, "min")):

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hydroqr._core.messages import amount_text
 from hydroqr._core.remarks import Flag, Remark
 from hydroqr._core.types import Floats
 from hydroqr._terms.scales import Scales
@@ -33,21 +34,20 @@ def range_of(scales: Scales) -> Range:
     return Range(*scales.transform.inverse(np.array([scales.lowest, scales.mean, scales.highest])).tolist())
 
 
-def beyond_range(known: Range, last_reading: float, median: Floats) -> Remark | None:
-    peak, highest = float(np.nanmax(median)), f"and the highest trained on is {known.highest:.4g}"
+def beyond_range(known: Range, last_reading: float, median: Floats, units: str | None) -> Remark | None:
+    peak, highest = float(np.nanmax(median)), f"and the highest trained on is {amount_text(known.highest, units)}"
     if known.is_under(last_reading):
-        return Remark.of(Flag.BEYOND_THE_RECORD, f"the last reading is {last_reading:.4g}, {highest}")
+        return Remark.of(Flag.BEYOND_THE_RECORD, f"the last reading is {amount_text(last_reading, units)}, {highest}")
     if known.is_under(peak):
-        return Remark.of(Flag.BEYOND_THE_RECORD, f"the forecast reaches {peak:.4g}, {highest}")
+        return Remark.of(Flag.BEYOND_THE_RECORD, f"the forecast reaches {amount_text(peak, units)}, {highest}")
     if known.is_far_above(last_reading):
-        lowest = f"and the lowest trained on is {known.lowest:.4g}"
-        return Remark.of(Flag.BEYOND_THE_RECORD, f"the last reading is {last_reading:.4g}, {lowest}")
+        lowest = f"and the lowest trained on is {amount_text(known.lowest, units)}"
+        return Remark.of(Flag.BEYOND_THE_RECORD, f"the last reading is {amount_text(last_reading, units)}, {lowest}")
     return None
 
 
-def beyond_upstream(known: Range, readings: Floats, gauge: str | None) -> Remark | None:
+def beyond_upstream(known: Range, readings: Floats, gauge: str | None, units: str | None) -> Remark | None:
     if gauge is None or not known.is_under(peak := float(np.fmax.reduce(readings, initial=-np.inf))):
         return None
-    return Remark.of(
-        Flag.BEYOND_THE_RECORD, f"{gauge} has read {peak:.4g}, and its highest trained on is {known.highest:.4g}"
-    )
+    highest = f"and its highest trained on is {amount_text(known.highest, units)}"
+    return Remark.of(Flag.BEYOND_THE_RECORD, f"{gauge} has read {amount_text(peak, units)}, {highest}")

@@ -1,11 +1,12 @@
 """A record as a fitted method reads it, and the way from the method's forecasts to those that the user gets."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
 
+from hydroqr._core.messages import amount_text
 from hydroqr._core.remarks import Flag, Remark
 from hydroqr._core.types import Floats, Ints
 from hydroqr._hydrology.ratings.conversion import CurrentRating
@@ -16,7 +17,6 @@ LOW_MARGIN = 0.8
 """Down to this share of its lowest flow, a rating is not said to be extrapolated."""
 SHOWN_BEYOND = np.geomspace(1.1, 100, 16)
 """The multiples of its top flow at which a forecast states its rating's extension."""
-QUOTING = Flag.DOUBTED | Flag.BEYOND_THE_RECORD
 RATING_TEXT = np.dtype(f"U{28 * (ROWS + len(SHOWN_BEYOND))}")
 
 
@@ -46,14 +46,6 @@ class Report:
         flows = np.append(rows[rows >= 0], rows[-1] * SHOWN_BEYOND)
         return Rating(flows, self.rating.stages(flows - rows[0])[-1], np.zeros(len(flows))).text()
 
-    def reworded(self, remarks: list[Remark]) -> list[Remark]:
-        """The numbers that the method quotes are flows."""
-        units = f" in {self.units[1]}" if self.units[1] else ""
-        return [
-            replace(each, text=f"{each.text} (as flows{units})") if self.rating and each.flag & QUOTING else each
-            for each in remarks
-        ]
-
     def remarks(self, values: Floats, *, live: bool) -> list[Remark]:
         """From quantiles. Low ones often pass under a rating, and only the middle one counts there."""
         if self.rating is None:
@@ -67,8 +59,7 @@ class Report:
         for side, (passes, flow) in sides.items():
             if count := int(passes.any(axis=1).sum()):
                 which = "the forecast goes" if live else f"{count} of {len(passes)} forecasts go"
-                amounts = zip((rating.stage_at(np.array(flow)), flow), self.units, strict=True)
-                stage, rated = (f"{amount:,.5g} {units or ''}".strip() for amount, units in amounts)
+                stage, rated = map(amount_text, (float(rating.stage_at(np.array(flow))), flow), self.units)
                 remarks.append(Remark.of(Flag.RATING_EXTRAPOLATED, f"{which} {side}, {stage} at a flow of {rated}"))
         return remarks
 

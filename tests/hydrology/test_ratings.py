@@ -42,7 +42,7 @@ def test_any_rating_rises_and_can_be_undone(steps, share):
 
 
 def test_a_power_law_is_extended_exactly_both_ways():
-    flows = np.linspace(4, 36, 97)
+    flows = np.linspace(4, 40, 73)
     rating, beyond = Rating.through(flows, 3 + np.sqrt(flows)), np.array([0.0, 1, 100, 900])
     np.testing.assert_allclose(rating.stage_at(beyond), 3 + np.sqrt(beyond), atol=1e-6)
     assert rating.lowest_rated == 4

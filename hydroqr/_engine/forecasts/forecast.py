@@ -170,7 +170,7 @@ class _Forecast:
         remarks += first.beyond_the_record(fits[0], record, origin, values[middle_of(first.quantiles)])
         for method, fitted in pairs:
             remarks += method.remarks(fitted, record, np.array([origin]), live=True)
-        remarks = prepared.doubts(np.array([origin])) + report.reworded(remarks)
+        remarks = prepared.doubts(np.array([origin])) + remarks
         remarks += report.remarks(values[:n_quantiles, None], live=True)
         result |= {RATING: report.rating_text()} | status_of(remarks + remarks_of_fit(fits))
         last = np.full((1, 1, 1), first.last_reading(fits[0], record, origin))

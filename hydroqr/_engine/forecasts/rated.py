@@ -65,9 +65,8 @@ def stages_at(flows: xr.DataArray, units: str, ratings: xr.DataArray) -> xr.Data
         )
     flows, texts = xr.broadcast(flows * conversion(units, ratings.attrs["flow_units"])[0], ratings.compute())
     if (unrated := flows.notnull() & (texts == "")).any():
-        gauges = (
-            np.unique(texts["gauge"].broadcast_like(unrated).values[unrated.values]) if "gauge" in texts.coords else []
-        )
+        labels = texts.coords.get("gauge", xr.DataArray("")).broadcast_like(unrated)
+        gauges = filter(None, dict.fromkeys(labels.values[unrated.values].tolist()))
         raise ValueError(
             f"A flow cannot be turned into stage at {listing(gauges) or 'this gauge'}, where no rating holds or no "
             "forecast was made. Give the level there as a stage."

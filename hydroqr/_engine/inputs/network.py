@@ -118,6 +118,11 @@ class Network:
         ]
         return np.array([", ".join(parts) for parts in product(*labels)])
 
+    @property
+    def has_table(self) -> NDArray[np.bool_]:
+        """For each case of a fit that was given rating tables, whether one is its own."""
+        return ~np.isnan(self.arrays[_TABLE + RESPONSE][:, 0, 0])
+
     def coords_of(self, result: Any) -> dict[Hashable, xr.Variable]:
         """The coordinates of a result. Those that are lazy take its chunks, as Zarr and ``map_blocks`` need."""
         chunks = dict(zip(self.sizes, getattr(result, "chunks", ()), strict=False))

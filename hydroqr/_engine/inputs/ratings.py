@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -23,8 +24,8 @@ from hydroqr._terms.kinds.simulation import SimulationTerm
 from hydroqr._units.conversion import conversion
 from hydroqr._units.spelling import DEPTH_RATE, FLOW, LENGTH, dimensions
 
-TableSource = str | PathLike[str] | pd.DataFrame
-RatingArgument = TableSource | Mapping[str, TableSource] | None
+TableSource: TypeAlias = str | PathLike[str] | pd.DataFrame
+RatingArgument: TypeAlias = TableSource | Mapping[str, TableSource] | None
 
 _NOT_THE_GAUGES_FLOW = {"inflow", "qsim", "runoff"}
 

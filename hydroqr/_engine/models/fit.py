@@ -11,7 +11,7 @@ from hydroqr._core.messages import counted, warn
 from hydroqr._core.remarks import FLAGS, STATUS, Flag, Remark, status_of
 from hydroqr._engine.execution.graph import run_cases
 from hydroqr._engine.execution.plans import Call, Case, plan_fit
-from hydroqr._engine.inputs.network import Reader, gather
+from hydroqr._engine.inputs.network import Network, Reader, gather
 from hydroqr._engine.inputs.resolve import Links
 from hydroqr._engine.models.grid_edges import edge_doubts
 from hydroqr._engine.models.model import build_model, by_lead_day, model_outputs
@@ -43,18 +43,20 @@ def fit(ds: xr.Dataset, spec: Spec, links: Links) -> xr.Dataset:
     for doubt in doubts(spec, int(used[used > 0].min())) if used.any() else ():
         warn(f"{doubt[0].upper()}{doubt[1:]}.")
     if isinstance(arrays[FLAGS], np.ndarray):
-        _warn_of_inputs(spec, network.names, arrays)
+        _warn_of_inputs(spec, network, arrays)
     model = build_model(methods[0], network, links, arrays, ds)
     for doubt in edge_doubts(model, spec) if isinstance(arrays[FLAGS], np.ndarray) else ():
         warn(f"{doubt[0].upper()}{doubt[1:]}.")
     return with_copies(model) if spec.is_river else model
 
 
-def _warn_of_inputs(spec: Spec, names: np.ndarray, arrays: Mapping[str, Any]) -> None:
+def _warn_of_inputs(spec: Spec, network: Network, arrays: Mapping[str, Any]) -> None:
+    names = network.names
     flags, statuses = (arrays[name].reshape(len(names), -1)[:, 0] for name in (FLAGS, STATUS))
     found = [(names[case], statuses[case]) for case in np.flatnonzero(flags & Flag.DOUBTED_INPUT)]
     if (rated := spec.recipe.get(Rated)) and rated.asked_for:
-        origins = zip(names, arrays[ORIGIN].ravel(), strict=True)
+        asked = network.has_table if rated.tables else slice(None)
+        origins = zip(names[asked], arrays[ORIGIN].ravel()[asked], strict=True)
         found += [
             (name, f"the stage is forecast directly, since {origin.removeprefix(NONE)}")
             for name, origin in origins

@@ -16,8 +16,8 @@ EXTENSION_ROWS = 4
 """Of those, the rows that carry it down to zero flow. One more is for a pool."""
 HIGH_EXPONENT = 0.5
 """Above its top, the depth grows as this power of the flow: less than between walls, and more than on a floodplain."""
-TOP_SHARE = 2 / 3
-"""The slope at the top is taken from this share of the highest flow upwards."""
+TOP_SHARE = 0.9
+"""The slope at the top is taken from this share of the highest flow upwards, since the banks may lie just below."""
 POOL_MARGIN = 1.25
 """A pool may sink this many times as far as it has."""
 MOST_TRICKLE = 0.1

@@ -51,7 +51,7 @@ class DayByDayForecaster(Method):
         """Format 1 kept the highest reading, and not the lowest."""
         transform = Scaling.read(fitted, ()).river.transform
         known = Range(-np.inf, transform.unit, transform.unit * transform.ceiling)
-        remark = beyond_range(known, self.last_reading(fitted, record, origin), median)
+        remark = beyond_range(known, self.last_reading(fitted, record, origin), median, self.spec.response.units)
         return [remark] if remark else []
 
     def prepare(self, record: Record, previous: Fitted | None) -> NoReturn:

@@ -34,7 +34,7 @@ from hydroqr._methods.river.training import DAY_END_WEIGHT, REGIMES, Settings
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.borrowing import SHARED_SHAPES, borrowed_share, recent_days
 from hydroqr._terms.kinds.upstream import GaugeTerm
-from hydroqr._terms.record import Record, Source
+from hydroqr._terms.record import RESPONSE, Record, Source
 from hydroqr._terms.scales import CONSTANTS, Scales
 from hydroqr._terms.windows import gap_steps
 
@@ -284,12 +284,14 @@ class Forecaster(Method):
 
     def beyond_the_record(self, fitted: Fitted, record: Record, origin: int, median: Floats) -> list[Remark]:
         scales = Scales.read(fitted["scales"], fitted["master_recession"])
-        found = [beyond_range(range_of(scales), self.last_reading(fitted, record, origin), median)]
+        last = self.last_reading(fitted, record, origin)
+        found = [beyond_range(range_of(scales), last, median, record.units.get(RESPONSE))]
         for term in self.layout.terms:
             if isinstance(term, GaugeTerm) and term.present(record):
                 on_its_way = record.terms[term.name].ravel()[: max(origin, 0)][-term.memory * record.points // 2 :]
                 gauge = term.source.gauge or record.gauges.get(term.name)
-                found.append(beyond_upstream(range_of(scales_in(fitted[term.key])), on_its_way, gauge))
+                known = range_of(scales_in(fitted[term.key]))
+                found.append(beyond_upstream(known, on_its_way, gauge, record.units.get(term.name)))
         return [remark for remark in found if remark]
 
     def last_reading(self, fitted: Fitted, record: Record, origin: int) -> float:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hydroqr._core.messages import amount_text
 from hydroqr._core.remarks import Flag, Remark
 from hydroqr._core.types import Floats, Ints
 from hydroqr._hydrology.screening import REASONS, Limits, Screening, doubted
@@ -19,7 +20,7 @@ from hydroqr._methods.spec import Spec
 from hydroqr._terms.archive import Archive
 from hydroqr._terms.kinds.rain import RainTerm
 from hydroqr._terms.past import MEMORY_PERIODS, Past, has_history
-from hydroqr._terms.record import Record
+from hydroqr._terms.record import RESPONSE, Record
 from hydroqr._terms.scales import Scales, period_days
 from hydroqr._terms.term import Term
 from hydroqr._terms.windows import gap_steps, on_steps, steps_since_reading
@@ -151,9 +152,10 @@ class Issuer:
         used = self.trusted_at(origin) is record
         hours, value = (origin - 1 - recent[-1]) * record.step_hours, record.response.flat[recent[-1]]
         which = f"the reading {hours:g} h before the issue" if hours else "the last reading"
+        amount = amount_text(value, record.units.get(RESPONSE))
         others = f" and {len(recent) - 1} before it" * (len(recent) > 1)
         fate = "used for want of others" if used else "left out; screen=False trusts every reading"
-        return Remark.of(Flag.DOUBTED, f"{which} ({value:.4g}, {REASONS[codes[recent[-1]]]}){others}, {fate}")
+        return Remark.of(Flag.DOUBTED, f"{which} ({amount}, {REASONS[codes[recent[-1]]]}){others}, {fate}")
 
     def _short_history(self, origin: int) -> Remark | None:
         needed, known = MEMORY_PERIODS * period_days(self.record.points), ~np.isnan(self.record.response.ravel())

@@ -1,5 +1,7 @@
 """Faulty inputs are set aside and named, and floods are not. All of it is synthetic."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -59,7 +61,7 @@ def test_a_great_storm_passes_and_fewer_members_are_said(catchment, archive_mode
 def test_impossible_rain_is_set_aside_in_forecasts_and_predictions(catchment, rain_model):
     spoiled, dry = (with_values(catchment, "rain", 150, value, 20) for value in (9999, 0))
     found = rain_model.pflqr.predict(spoiled, adapt=False)
-    assert "1 value, 9999 mm" in doubts(found)
+    assert "1 value, 9,999 mm" in doubts(found)
     np.testing.assert_allclose(found.q, rain_model.pflqr.predict(dry, adapt=False).q)
     moment = catchment.day.values[151] - np.timedelta64(1, "h")
     assert doubts(rain_model.pflqr.forecast(spoiled, issue_time=moment))
@@ -99,7 +101,8 @@ def test_runs_and_releases(catchment_of):
         (ds.assign(run=35.3 * ds.run), "another scale"),
         (with_values(ds, "release", day, -9999, 4), "out of all proportion"),
     ]:
-        assert reason in doubts(found := forecast(data))
+        found = forecast(data)
+        assert reason in doubts(found)
         np.testing.assert_allclose(found.q, sound.q, rtol=0.3, err_msg=found.status.item())
     assert not doubts(sound) and not doubts(forecast(with_values(ds, "release", day, 200)))
 
@@ -122,8 +125,19 @@ def test_a_wild_reading_upstream_and_a_real_flood(step_hours, days):
         return model.pflqr.forecast(ds.copy(data={"q": changed.reshape(flows.shape)}))
 
     for wild in (0, 5000):
-        assert "'q' at top, 1 value" in doubts(found := forecast([wild])) and "set aside" in doubts(found)
+        found = forecast([wild])
+        assert "'q' at top, 1 value" in doubts(found) and "set aside" in doubts(found)
         np.testing.assert_allclose(found.q, forecast([]).q, rtol=0.1)
     flood = forecast([20, 45, 100, 200]) if step_hours < 24 else forecast([100, 90], [200])
     assert "set aside" not in flood.status.item() and not flood.status_flags & Flag.DOUBTED and flood.q.max() > 100
     assert forecast([], [200]).status_flags & Flag.DOUBTED
+
+
+def test_a_model_of_format_2_names_impossible_rain_and_reads_it_as_before():
+    folder = Path(__file__).parents[2] / "formats" / "v2"
+    model, ds = (xr.load_dataset(folder / name) for name in ("guided_model.nc", "synthetic_data.nc"))
+    flooded = ds.assign(rain=ds.rain.copy(data=ds.rain.values + 5000))
+    found, trusted = (model.pflqr.predict(flooded, screen=screen) for screen in ("auto", False))
+    assert all("used all the same" in status for status in found.status.values.flat)
+    assert not (trusted.status_flags & Flag.DOUBTED_INPUT).any()
+    xr.testing.assert_allclose(found[model.response], trusted[model.response])

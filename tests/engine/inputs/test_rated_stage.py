@@ -129,7 +129,7 @@ def test_each_gauge_of_a_network_has_its_own_rating_or_none(river):
     }
     ds = xr.concat(gauges.values(), pd.Index(list(gauges), name="gauge"))
     with pytest.warns(UserWarning) as caught:
-        model = fit(ds, "stage", Upstream({"town": "source"}), rating={"town": table_of()})
+        model = fit(ds, "stage", Upstream({"town": "source"}), rating=dict.fromkeys(["town", "mouth"], table_of()))
     assert any("At gauge mouth, the stage is forecast directly" in str(each.message) for each in caught)
     assert model.rating_origin_of_upstream1.sel(gauge="town") == "none, but its flow is recorded"
     ds, model = ds.isel(day=slice(110)), model.sel(gauge=["town", "mouth"])

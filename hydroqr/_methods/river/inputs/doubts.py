@@ -83,6 +83,10 @@ class InputCheck(ABC):
     def doubts(self, record: Record, limits: Floats | None) -> list[Doubt]:
         """``limits`` are None for a model that was saved without them."""
 
+    def borne_out(self, values: Floats, doubted: Bools) -> Bools:
+        """The doubted values that those after them have shown to be real, so that no remark is due."""
+        return np.zeros(values.shape, bool)
+
     def explained_rise(self, record: Record, limits: Floats, highest: float) -> Floats | float:
         """How far this input can have lifted the river at each step, whose record lies ``highest`` above its median."""
         return 0.0
@@ -131,6 +135,10 @@ class GaugeCheck(InputCheck):
         floods = jumps & (values > own.median) & (values < self.rules.greatest_flood * own.highest)
         kept = Doubt("a jump that may be a flood or a fault", floods, sets_aside=False)
         return [kept, *(doubt._replace(where=doubt.where & ~floods) for doubt in found)]
+
+    def borne_out(self, values: Floats, doubted: Bools) -> Bools:
+        rises = np.diff(values, prepend=np.nan) > 0
+        return rises & np.append((rises & ~doubted)[1:], False)
 
     def explained_rise(self, record: Record, limits: Floats, highest: float) -> Floats | float:
         own, steps = screening.Limits(*limits), round(self.rules.rise_hours / record.step_hours)

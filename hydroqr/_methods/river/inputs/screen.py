@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hydroqr._core.messages import counted
+from hydroqr._core.messages import amount_text, counted
 from hydroqr._core.remarks import Flag, Remark
 from hydroqr._core.types import Bools, Floats, Ints
 from hydroqr._hydrology.rain_screening import LAG_MARGIN, hours_late
@@ -36,9 +36,8 @@ LIMITS = "input_limits"
 MOST_LIMITS = len(Limits._fields)
 NOTABLE_SHARE = 0.05
 """A fit that sets aside more of an input says so."""
-RECENT_PERIODS = 1
 CLOCK_PERIODS = 60
-"""How far back a forecast looks for doubted values to name, and to check the rain's clock."""
+"""How far back a forecast looks to check the rain's clock."""
 USUAL_MEMBERS = 0.1
 """An archive's usual number of members is this quantile of those of its issues."""
 
@@ -191,10 +190,13 @@ class Screened:
         source, doubt = finding.check.source, finding.doubt
         read = self._read_by(source, origins, len(doubt.where))
         where = doubt.where & read.reshape(-1, *[1] * (doubt.where.ndim - 1))
+        if live and where.any():
+            known = slice(np.flatnonzero(read)[-1] + 1)
+            where[known] &= ~finding.check.borne_out(finding.values[known], doubt.where[known])
         if not where.any():
             return None
         values = finding.values[where]
-        example = f"{values[np.abs(values).argmax()]:.4g} {self.record.units.get(source.name) or ''}".strip()
+        example = amount_text(values[np.abs(values).argmax()], self.record.units.get(source.name))
         which = counted(len(values), "value") + " of the latest issue" * (live and source.archive)
         fate = "set aside" if doubt.sets_aside else "used all the same"
         such = f", such as {example}" if len(values) > 1 else f", {example}"
@@ -209,7 +211,7 @@ class Screened:
             first = hours.min() - archive.age(hours.min(keepdims=True))[0]
             return (archive.issued >= first - 1e-6) & (archive.issued + archive.delay <= hours.max() + 1e-6)
         days = np.array([origins.min(), origins.max()]) / record.points
-        back, ahead = (max(source.lag, RECENT_PERIODS * period_days(record.points)), 0) if source.lag else (0, 1)
+        back, ahead = (max(source.lag, period_days(record.points)), 0) if source.lag else (0, 1)
         start, stop = (days + np.array([-back, ahead * self.screen.spec.options.horizon])) * source.points
         return (places >= start) & (places < stop)
 
