@@ -26,7 +26,7 @@ from hydroqr._service.records import Records
 
 
 @dataclass(frozen=True)
-class Batch:
+class CommandRun:
     args: argparse.Namespace
     records: Records
     inputs: list[Path]
@@ -91,7 +91,7 @@ def one_reader() -> dask.config.set:
 @contextmanager
 def open_batch(
     args: argparse.Namespace, default_name: str, suffixes: Sequence[str], also_read: Sequence[Path] = ()
-) -> Iterator[Batch]:
+) -> Iterator[CommandRun]:
     started = time.perf_counter()
     records = records_named_in(args)
     inputs = [*records.paths(), *forecast_paths(forecasts_named_in(args)), *table_files(args), *also_read]
@@ -101,7 +101,7 @@ def open_batch(
     with output:
         checkpoints = Checkpoints(output.folder)
         output.keep_folder = lambda: checkpoints.hold_results
-        yield Batch(args, records, inputs, output, checkpoints, started)
+        yield CommandRun(args, records, inputs, output, checkpoints, started)
 
 
 def refuse_foreign_file(path: Path) -> None:

@@ -33,7 +33,7 @@ def parts(
     if days is not None and not days > 0:
         raise ValueError(f"days is the number of days to show, so it must be above 0, not {days!r}.")
     forecast = Forecast.read(explanation)
-    facets, dims = canvas.facets(forecast.values, forecast.looped_dims), forecast.curve_dims
+    facets, dims = canvas.facets(forecast.values, forecast.looped_dims), (forecast.day_dim, forecast.hour_dim)
     tau = forecast.taus[middle_of(forecast.taus)]
     sheet = Canvas(len(facets), ax, (4.8, 2.6))
     chosen = explanation.sel(quantile=tau) if "quantile" in explanation.dims else explanation

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 import xarray as xr
@@ -20,7 +20,7 @@ from hydroqr._service.forecast_files import with_forecasts
 from hydroqr._service.products import PAGE_SUFFIXES, FilePath, bulletin_page, report_page
 from hydroqr._service.records import Records
 
-Levels = FilePath | pd.DataFrame | Mapping[str, Mapping[str, Any]]
+Levels: TypeAlias = FilePath | pd.DataFrame | Mapping[str, Mapping[str, Any]]
 
 
 def open_inputs(
@@ -235,7 +235,9 @@ def _briefing(
 def _levels(given: Levels | xr.DataArray | None, observed: xr.Dataset, like: xr.Dataset) -> xr.DataArray | None:
     if not isinstance(given, xr.DataArray):
         return None if given is None else open_warning_levels(given, observed, like)
-    return given if WARNING_LEVEL in given.dims else given.expand_dims({WARNING_LEVEL: ["the warning level"]})
+    if WARNING_LEVEL in given.dims:
+        return given
+    return given.expand_dims(WARNING_LEVEL if WARNING_LEVEL in given.coords else {WARNING_LEVEL: ["the warning level"]})
 
 
 def _over_gauges(ds: xr.Dataset) -> xr.Dataset:

@@ -53,11 +53,12 @@ def run(args: argparse.Namespace) -> int:
         finer = batch.records.finer_than(ds, forecast.attrs["response"], args.variable) if table else None
         briefing = Briefing(forecast, ds, ensemble, levels, model, readings=finer, screen=issue["screen"])
         writers = {
-            "ensemble": partial(result_files.write, ensemble),
             "bulletin": partial(products.bulletin_page, [briefing]),
             "plot": partial(products.picture, briefing),
             "fews": partial(fews.to_fews, forecast, ensemble=ensemble),
         }
+        if ensemble is not None:
+            writers["ensemble"] = partial(result_files.write, ensemble)
         batch.write(forecast, {output: writers[option] for option, output in outputs.items()})
         with one_reader():
             summary.print_briefings([briefing])

@@ -24,6 +24,7 @@ from hydroqr._engine.warning.standing import Ending, Peak, Standing, WarningLeve
 IS_SET, NOT_IN_THE_DATA = "is_set", "gauges_not_in_the_data"
 """A coordinate and an attribute of warning levels."""
 INCOMPLETE = Flag.CUT | Flag.PARTIAL | Flag.MISSING_INPUT
+_OF_A_LEVEL = ("threshold", "chance", "beyond", "crossing_time")
 _HOUR = np.timedelta64(1, "h")
 
 
@@ -166,18 +167,26 @@ class Briefing:
                 unknown_levels=unknown,
             )
 
+    @cached_property
+    def _unknown_levels(self) -> np.ndarray:
+        """(gauge, warning level): those that were set, and have no height."""
+        heights = self.outlook["threshold"]
+        if self.levels is None or IS_SET not in self.levels.coords:
+            return np.zeros(heights.shape, bool)
+        is_set = self.quantiles.threshold(self.levels[IS_SET].reset_coords(drop=True).astype(float))
+        return (heights.isnull().variable & (is_set.variable > 0)).values
+
     def _levels_at(self, place: int, found: dict[str, np.ndarray]) -> tuple[list[WarningLevel], list[str]]:
         if self.levels is None:
             return [], []
         names = [str(name) for name in self.outlook[WARNING_LEVEL].values]
-        figures = zip(
-            names, *(found[key][place] for key in ("threshold", "chance", "beyond", "crossing_time")), strict=True
-        )
-        levels = [WarningLevel(*each, members=self.members) for each in figures]
-        is_set = self.levels[IS_SET].sel({GAUGE: self.gauges[place]}).values if IS_SET in self.levels.coords else []
-        unknown = [
-            level.name for level, wanted in zip(levels, is_set, strict=False) if wanted and np.isnan(level.value)
+        levels = [
+            WarningLevel(name, value, chance, beyond, time, self.members)
+            for name, value, chance, beyond, time in zip(
+                names, *(found[key][place] for key in _OF_A_LEVEL), strict=True
+            )
         ]
+        unknown = [name for name, is_lost in zip(names, self._unknown_levels[place], strict=True) if is_lost]
         return sorted((level for level in levels if not np.isnan(level.value)), key=lambda level: level.value), unknown
 
 

@@ -220,7 +220,7 @@ def _unit_of(level: _Level, response: str, units: str | None) -> str:
         return level.unit or units or ""
     raise ValueError(
         f"{level.where} is a {level.kind} with no unit, and the forecast is of the {kind}. State its unit, or "
-        f"forecast the {level.kind} with variable=."
+        f"forecast the {level.kind} (--variable on the command line)."
     )
 
 
@@ -235,7 +235,8 @@ def _conversion(level: _Level, unit: str, units: str | None) -> tuple[float, flo
         remedy = ""
         if is_flow(unit) != is_flow(units):
             rated = "A stage needs a rating to take levels of flow."
-            remedy = f" {rated if is_flow(unit) else 'For levels of stage, forecast the stage with variable=.'}"
+            direct = "For levels of stage, forecast the stage (--variable on the command line)."
+            remedy = f" {rated if is_flow(unit) else direct}"
         raise ValueError(f"{level.where}: {error}{remedy}") from None
 
 

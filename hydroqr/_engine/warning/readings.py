@@ -18,14 +18,14 @@ _BATCH = 32
 
 
 @dataclass(frozen=True)
-class Reading:
+class TimedReading:
     value: float = np.nan
     time: np.datetime64 = NO_TIME
     """The start of its step."""
 
 
 @dataclass(frozen=True)
-class Readings:
+class RecentReadings:
     """The steps that end with a gauge's last reading."""
 
     times: np.ndarray
@@ -40,23 +40,23 @@ class Readings:
         return cls(times[kept], values[kept])
 
     @property
-    def last(self) -> Reading:
-        return Reading(float(self.values[-1]), self.times[-1]) if len(self.values) else Reading()
+    def last(self) -> TimedReading:
+        return TimedReading(float(self.values[-1]), self.times[-1]) if len(self.values) else TimedReading()
 
-    def latest_of(self, value: float) -> Reading:
+    def latest_of(self, value: float) -> TimedReading:
         """The latest reading with this value; its time is not known if there is none."""
         equal = np.flatnonzero(np.isclose(self.values, value, rtol=1e-5, atol=0))
-        return Reading(value, self.times[equal[-1]] if len(equal) else NO_TIME)
+        return TimedReading(value, self.times[equal[-1]] if len(equal) else NO_TIME)
 
 
-def latest_readings(record: xr.DataArray, until: np.datetime64 | None) -> Iterator[Readings]:
+def latest_readings(record: xr.DataArray, until: np.datetime64 | None) -> Iterator[RecentReadings]:
     """For each gauge of a record over (gauge, day, hour), a few of which are in memory at a time."""
     times = times_of(record).ravel()
     order = np.argsort(times, kind="stable")
     order = order if until is None else order[times[order] <= until]
     for start in range(0, record.sizes[GAUGE], _BATCH):
         for values in record.isel({GAUGE: slice(start, start + _BATCH)}).values:
-            yield Readings.ending(times[order], values.ravel()[order])
+            yield RecentReadings.ending(times[order], values.ravel()[order])
 
 
 def runs_past(record: xr.DataArray, issued: np.datetime64) -> bool:

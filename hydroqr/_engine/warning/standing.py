@@ -14,7 +14,7 @@ from hydroqr._engine.forecasts.deadline import CLOCK_SLACK_HOURS
 from hydroqr._engine.forecasts.exceedance import exceeds
 from hydroqr._engine.warning.cautions import cautions
 from hydroqr._engine.warning.outlook import LIKELY, POSSIBLE, chance_text
-from hydroqr._engine.warning.readings import NO_TIME, Reading, Readings
+from hydroqr._engine.warning.readings import NO_TIME, RecentReadings, TimedReading
 
 OLD_HOURS = 24
 """A last reading is too old for an all-clear once its step ended this long ago."""
@@ -94,8 +94,8 @@ class Standing:
     """The station's, or empty."""
     status: str
     flags: Flag
-    readings: Readings
-    trusted: Reading
+    readings: RecentReadings
+    trusted: TimedReading
     """The last reading that the forecast did not leave out."""
     hours_old: float
     """Since the end of the last reading's step. It is negative for a stamp in the future."""

@@ -45,9 +45,12 @@ def headline(cards: Sequence[Card], absent: Sequence[str]) -> str:
         lines = [f"{card.link}: {_ahead(card)}{_despite(card)}" for card in at_risk]
         parts.append(_listed(f"{who} {'have' if at_risk[1:] else 'has'} {chance}:", lines))
     if uncertain or absent:
-        lines = [f"{card.link}: {escape('; '.join(card.gauge.doubts))}" for card in uncertain]
-        lines += [f"{escape(name)}: not in the data" for name in absent]
-        parts.append(_listed(f"No all-clear can be given for {counted(len(lines), 'gauge')}:", lines))
+        reasons: dict[str, list[str]] = {}
+        for card in uncertain:
+            reasons.setdefault("; ".join(card.gauge.doubts), []).append(card.link)
+        reasons |= {"not in the data": list(map(escape, absent))} if absent else {}
+        lines = [f"{_some(names)}: {escape(reason)}" for reason, names in reasons.items()]
+        parts.append(_listed(f"No all-clear can be given for {counted(len(uncertain) + len(absent), 'gauge')}:", lines))
     closing = []
     if clear:
         first = min(clear, key=lambda card: card.gauge.ending.time)

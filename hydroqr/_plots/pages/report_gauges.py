@@ -10,6 +10,7 @@ from hydroqr._engine.execution.work import OK
 from hydroqr._engine.forecasts.quantile_forecast import LEAD_DAY, Forecast
 from hydroqr._engine.verification.events import score_events
 from hydroqr._engine.verification.issues import ISSUE_HOUR, LEAD_HOUR, Lineup, issue_dims, leads
+from hydroqr._engine.verification.reference import Baseline
 from hydroqr._engine.verification.score import HIGH_FLOW, score
 from hydroqr._engine.warning.outlook import WARNING_LEVEL
 from hydroqr._plots import canvas
@@ -19,7 +20,7 @@ USUAL_WARNING_QUANTILE = 0.99
 """Without warning levels, events are counted at this quantile of each gauge's record."""
 WARN_AT = 0.25
 """A hindcast's chance is that of its likeliest hour, which understates the day's, and a miss is costly."""
-REFERENCES = ("persistence", "climatology")
+REFERENCES: tuple[Baseline, ...] = ("persistence", "climatology")
 CLEAR_SKILL = 0.02
 MISS_TOLERANCE = 1.6
 """A band is too narrow where it misses this many times as often as it claims, and too wide at the inverse."""

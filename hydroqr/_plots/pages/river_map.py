@@ -12,7 +12,7 @@ from hydroqr._engine.warning.standing import State
 from hydroqr._plots.pages.bulletin_style import Card, state_class, state_words
 
 WIDTH, MAP_HEIGHT = 720, 520
-MOST_IN_A_DIAGRAM = 30
+MOST_NAMED = 30
 _MARGIN, _ROW, _LANE = 50, 44, 34
 _LETTER, _LINE = 12, 26
 """About the width and the height of a label's letters."""
@@ -34,7 +34,7 @@ def river_map(
     by_gauge = {card.gauge.gauge: card for card in cards}
     below = _next_downstream({gauge: [up for up in network.get(gauge, ()) if up in by_gauge] for gauge in by_gauge})
     placed = {gauge: positions[gauge] for gauge in by_gauge if gauge in positions}
-    can_draw_links = bool(below) and len(by_gauge) <= MOST_IN_A_DIAGRAM
+    can_draw_links = bool(below) and len(by_gauge) <= MOST_NAMED
     if len(set(placed.values())) > 1 and (len(placed) == len(by_gauge) or not can_draw_links):
         return _map(by_gauge, below, placed)
     return _diagram(by_gauge, below) if can_draw_links else ""
@@ -97,7 +97,9 @@ def _map(cards: Mapping[str, Card], below: Mapping[str, str], positions: Mapping
     # Counted from the first gauge, so that a basin may straddle any meridian.
     east = ((east - east[0] + 180) % 360 - 180) * math.cos(math.radians(north.mean()))
     km = _KM_PER_DEGREE * np.column_stack([east - east.min(), north.max() - north])
-    room = np.array([WIDTH - 4 * _MARGIN, MAP_HEIGHT - 2 * _MARGIN - 20])
+    # Among many gauges the names would hide the marks, so each shows only under the pointer.
+    is_named = len(positions) <= MOST_NAMED
+    room = np.array([WIDTH - (4 if is_named else 1) * _MARGIN, MAP_HEIGHT - 2 * _MARGIN - 20])
     scale = 1 / max(np.max(km.max(axis=0) / room), 1e-6)
     size = km.max(axis=0) * scale
     height = round(size[1]) + 2 * _MARGIN + 20
@@ -105,11 +107,11 @@ def _map(cards: Mapping[str, Card], below: Mapping[str, str], positions: Mapping
     points = dict(zip(positions, pixels.tolist(), strict=True))
     links = "".join(_arrow(points[up], points[down]) for up, down in below.items() if {up, down} <= points.keys())
 
-    taken = [(x - 12, y - 12, x + 12, y + 12) for x, y in points.values()] if len(points) <= MOST_IN_A_DIAGRAM else []
-    marks = []
-    for gauge, (x, y) in points.items():
-        is_named = len(points) <= MOST_IN_A_DIAGRAM or cards[gauge].gauge.state < State.UNCERTAIN
-        marks.append(_mark(cards[gauge], x, y, _label(cards[gauge].gauge.label, x, y, taken) if is_named else ""))
+    taken = [(x - 12, y - 12, x + 12, y + 12) for x, y in points.values()]
+    marks = [
+        _mark(cards[gauge], x, y, _label(cards[gauge].gauge.label, x, y, taken) if is_named else "")
+        for gauge, (x, y) in points.items()
+    ]
     length = _round_below(WIDTH / 4 / scale)
     bar = f'<path class="scale" d="M12 {height - 22}v8h{round(length * scale)}v-8"/>'
     bar += f'<text x="{22 + round(length * scale)}" y="{height - 12}">{length:g} km</text>'

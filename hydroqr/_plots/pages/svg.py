@@ -47,6 +47,7 @@ class Chart:
         ticks = np.asarray(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high))
         self._y_limits = float(ticks[0]), float(ticks[-1])
         self._parts = [_text(0, 24, title, "title")]
+        self._labels: list[tuple[int, int]] = []
         grid = ""
         for value, y in zip(ticks, self._y(ticks), strict=True):
             grid += f"M{_LEFT} {y}H{_RIGHT}"
@@ -81,7 +82,11 @@ class Chart:
             self._parts.append(_path(f"M{_LEFT} {self._y(y)}H{_RIGHT}", kind))
             # At the very top, a label above the rule would run into the title.
             offset = -7 if self._y(y) > _TOP + 20 else 24
-            self._parts.append(_text(_LEFT + 6, self._y(y) + offset, label, kind))
+            top = int(self._y(y)) + offset
+            # Levels that lie close together have their labels side by side.
+            left = max([_LEFT + 6, *(right for other, right in self._labels if abs(other - top) < 22)])
+            self._labels.append((top, left + 13 * len(label) + 12))
+            self._parts.append(_text(left, top, label, kind))
 
     def upright(self, x: float, kind: str) -> None:
         self._parts.append(_path(f"M{self._x(x)} {_TOP}V{_BOTTOM}", kind))

@@ -5,6 +5,8 @@ from numpy.testing import assert_allclose
 
 import hydroqr
 from hydroqr._engine.verification.return_periods import return_levels
+from hydroqr._engine.warning.briefing import Briefing
+from hydroqr._engine.warning.standing import State
 from hydroqr._io.catalog.synthetic import synthetic_basin
 
 GAUGES = ["Mill Bridge", "007", "bare"]
@@ -96,3 +98,30 @@ def test_levels_of_flow_go_through_the_rating_and_a_gauge_without_one_costs_the_
     hydroqr.write_bulletin(tmp_path / "page.html", forecast, ds, warning_levels=levels, model=model)
     page = (tmp_path / "page.html").read_text("utf-8")
     assert "the level flood is not known" in page and "above alert" in page and "Why:" in page
+
+
+def test_a_selection_of_the_levels_gives_the_same_outlook(record_of, issued):
+    record = record_of(np.ones((2, 48)), gauges=[1001, 1002])
+    forecast = issued(np.arange(4.0).reshape(2, 2, 1), record, 48, [0.1, 0.9])
+    levels = hydroqr.open_warning_levels({1002: {"alert": 2.5, "flood": 9}}, record, forecast)
+    one = {"gauge": 1002}
+    for result, given in ((forecast, levels), (forecast.sel(one), levels.sel(gauge="1002", warning_level="alert"))):
+        assert hydroqr.outlook(result, record, warning_levels=given).chance.sel(warning_level="alert")[-1] == 0.5
+    assert Briefing(forecast, record, levels=levels).standings[1].state == State.LIKELY
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_damaged_table_is_read_or_refused_with_a_message(read):
+    rng = np.random.default_rng(0)
+    text = list("gauge,name,alert (cfs),flood stage,units\nMill Bridge,Mill,1.5,2000 cfs,\n007,Weir,3,20,cfs\n")
+    refused = 0
+    for _ in range(150):
+        damaged = text.copy()
+        for place in rng.integers(len(text), size=3):
+            damaged[place] = rng.choice(["", ",", ";", "\n", '"', "-", "9", "Q", "e", " y", "(", "#"])
+        try:
+            assert not np.isinf(read("".join(damaged))).any()
+        except ValueError as error:
+            refused += 1
+            assert "levels.csv" in str(error), "".join(damaged)
+    assert 0 < refused < 150
