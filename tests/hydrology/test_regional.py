@@ -15,7 +15,7 @@ from hydroqr._hydrology.regional.inputs import LatestReadings, Traits
 from hydroqr._hydrology.regional.network import LATEST_WEIGHTS, RegionalRun, shipped_network
 
 WEIGHTS = Path(module.__file__).parent / "weights"
-RELEASED = {"rivers1": "727f43b6cb6d769e"}
+RELEASED = {"rivers1": "e4228a6c81705f8a"}
 MEDIAN, LEADS = 4, 7
 
 
