@@ -3,6 +3,7 @@
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -34,7 +35,7 @@ def _writers(product: str, issued: BasinForecast, plan: BasinPlan) -> dict[str, 
     whole = issued.ensemble if stem == "ensemble" and issued.ensemble is not None else issued.forecast
     if stem == "bulletin":
         network = {gauge: own.upstream for gauge, own in plan.gauges.items()}
-        page = {
+        page: dict[str, Any] = {
             "title": issued.sources.title,
             "notes": issued.notes,
             "network": network,
@@ -42,7 +43,8 @@ def _writers(product: str, issued: BasinForecast, plan: BasinPlan) -> dict[str, 
         return {product: partial(products.bulletin_page, list(issued.briefings.values()), **page)}
     if suffix == "nc" and stem != "fews":
         return {product: partial(result_files.write, whole)}
-    parts, writers = by_quantity(whole), {}
+    parts = by_quantity(whole)
+    writers: dict[str, Writer] = {}
     for quantity, part in parts.items():
         name = product if len(parts) == 1 else f"{stem}_{quantity}.{suffix}"
         if suffix == "csv":

@@ -154,7 +154,7 @@ def _grouped(paths: list[Path]) -> dict[str, list[Path]]:
     alike: dict[str, list[Path]] = {}
     for path in paths:
         alike.setdefault(str(path.with_name(re.sub(r"\d+([-_T:]\d+)*", "*", path.stem) + path.suffix)), []).append(path)
-    groups = {}
+    groups: dict[str, list[Path]] = {}
     for pattern, own in alike.items():
         is_whole = len(own) > 1 and set(map(os.path.abspath, own)) == set(map(os.path.abspath, expand(pattern)))
         groups |= {pattern: own} if is_whole else {str(path): [path] for path in own}

@@ -21,16 +21,15 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError(
             "A span is replayed from --issue-time to --until, at intervals of --every. Give the first two."
         )
-    is_lacking, count, faults = False, 0, {}
+    is_lacking, count = False, 0
+    faults: dict[str, None] = {}
     runs = Runs(BasinPlan.read(args.basin), say)
     with running_on(args.workers, args.scheduler):
         span = args.issue_time, args.until, args.every or "1d"
         for issued, written in runs.issue(*span, what_ifs=args.what_if, offline=args.offline):  # noqa: B007
-            is_lacking, count, faults = (
-                is_lacking or issued.is_lacking,
-                count + 1,
-                faults | dict.fromkeys(issued.faults),
-            )
+            is_lacking |= issued.is_lacking
+            faults |= dict.fromkeys(issued.faults)
+            count += 1
             (_print_line if args.until else print_forecast)(issued)
     seconds = f"in {time.perf_counter() - started:.1f} s"
     if args.until:

@@ -30,4 +30,4 @@ def _print_scores(scores: xr.Dataset) -> None:
         for name, label in labels.items():
             say(f"  median {label}: {float(scores[name].median()):.3f}")
     columns = {label: [f"{value:.3f}" for value in scores[name].values] for name, label in labels.items()}
-    summary.print_table({"gauge": scores["gauge"].values, "days": scores["n_days"].values, **columns})
+    summary.print_table({"gauge": scores["gauge"].values.tolist(), "days": scores["n_days"].values.tolist(), **columns})
