@@ -13,7 +13,7 @@ from hydroqr._engine.execution.work import Work
 Key = tuple[Any, ...]
 
 
-class Call(Task):
+class CallTask(Task):
     """A task whose key is never used twice, so dask need not hash its arguments while the workers wait."""
 
     __slots__ = ()
@@ -22,7 +22,7 @@ class Call(Task):
         return self.key
 
 
-class Job(Call):
+class Job(CallTask):
     """A task for whichever worker is free.
 
     distributed otherwise gives every task to the worker that holds its input, and takes a second to think again.
@@ -66,7 +66,7 @@ def spread(work: Work, name: str, cases: range, names: Sequence[str], arrays: Se
     steps: list[Key] = []
     token = name.rpartition("-")[2]
 
-    def add(kind: type[Call], label: str, function: Callable[..., Any], *arguments: Any) -> TaskRef:
+    def add(kind: type[CallTask], label: str, function: Callable[..., Any], *arguments: Any) -> TaskRef:
         key = (f"hydroqr-{label}-{token}", cases.start, len(tasks))
         tasks[key] = kind(key, function, *arguments)
         return TaskRef(key)
@@ -75,12 +75,12 @@ def spread(work: Work, name: str, cases: range, names: Sequence[str], arrays: Se
         lists = [result for result in results if isinstance(result, list)]
         steps.extend(item.key for items in lists if len(items) > 1 for item in items)
         # What joins results, or reads the case, is best left where its inputs are.
-        kind = Call if lists or any(result is case for result in results) else Job
+        kind = CallTask if lists or any(result is case for result in results) else Job
         arguments = [List(*result) if isinstance(result, list) else result for result in results]
         return add(kind, _label(function), partial(work.run_call, function), *arguments)
 
-    case = add(Call, "data", work.case, *arrays)
-    add(Call, work.verb, work.pack, list(names), List(work.plan(call, case)))
+    case = add(CallTask, "data", work.case, *arrays)
+    add(CallTask, work.verb, work.pack, list(names), List(work.plan(call, case)))
     return Piece(cases, tasks, nbytes, list(dict.fromkeys(steps)))
 
 
