@@ -63,6 +63,9 @@ def leaps(runs: Floats, limits: RunLimits, longest: int) -> Bools:
     """Where a run leaps and comes straight back, or leaps and stays displaced, for up to ``longest`` steps."""
     changes, found = _changes(runs, limits), np.zeros(runs.shape, bool)
     for *run, step in np.argwhere((np.abs(changes) > limits.leap) & _from_rest(changes)):
+        # The way back from a dip that passed is no leap.
+        if changes[*run, max(step - STILL_STEPS, 0) : step + 1].sum() / changes[*run, step] < 0.5:
+            continue
         heights = np.cumsum(changes[*run, step : step + longest]) / changes[*run, step]
         displaced = np.logical_and.accumulate(heights > 0.5)
         first = heights[: STILL_STEPS + 1]

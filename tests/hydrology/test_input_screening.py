@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import hydroqr
 from hydroqr._hydrology.rain_screening import clogged, hours_late, is_rising, learn_dry_spells, storm_sizes
-from hydroqr._hydrology.run_screening import leaps, learn_run_limits, off_scale
+from hydroqr._hydrology.run_screening import RunLimits, leaps, learn_run_limits, off_scale
 
 
 @pytest.fixture(scope="module")
@@ -76,3 +76,9 @@ def test_a_run_in_another_unit(series, factor, doubted):
     limits, run = learn_run_limits(1.2 * flow, 1.2 * flow, flow), 1.2 * factor * flow
     share = off_scale(run, np.roll(run, 24), flow, limits).mean()
     assert share > 0.8 if doubted else share == 0
+
+
+def test_a_run_that_recovers_from_a_dip_is_not_set_aside_after_it():
+    run = np.array([1.0] * 10 + [-0.4] + [2.3] * 40)
+    limits = RunLimits(1.0, 1.0, 2.0, 0.0, np.inf)
+    assert not leaps(run, limits, 168)[11:].any()
