@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hydroqr._engine.models.learned import LEAD, NO_WEIGHT, Facts, guide_weights, river_facts, runoff_facts
+from hydroqr._engine.models.learned import LEAD, NO_WEIGHT, guide_weights, river_facts, runoff_facts
 from hydroqr._engine.models.model_parts import looped_dims
 from hydroqr._engine.models.opening import open_model
 from hydroqr._engine.models.text_tables import cell, shorten
@@ -15,6 +15,7 @@ from hydroqr._plots import canvas
 from hydroqr._plots.canvas import Canvas
 from hydroqr._plots.model import why_empty
 from hydroqr._terms.kinds.rain import RainTerm
+from hydroqr._terms.term import Facts
 
 _NAMED_GUIDES = 4
 _MOST_GAUGES = 12

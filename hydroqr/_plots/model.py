@@ -13,8 +13,8 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
 from hydroqr._core.messages import listing
+from hydroqr._core.remarks import OK
 from hydroqr._core.types import Bools, Floats
-from hydroqr._engine.execution.work import OK
 from hydroqr._engine.forecasts.quantile_forecast import long_name_of
 from hydroqr._engine.inputs.options import middle_of
 from hydroqr._engine.models.learned import LEAD, over_horizon
@@ -206,7 +206,7 @@ def surfaces(
 
 def _cells(chosen: Bools, x_edges: Floats, y_edges: Floats) -> Path:
     row, column = np.nonzero(chosen)
-    x, y = x_edges[column[:, None] + [0, 1, 1, 0]], y_edges[row[:, None] + [0, 0, 1, 1]]
+    x, y = x_edges.take(np.add.outer(column, [0, 1, 1, 0])), y_edges.take(np.add.outer(row, [0, 0, 1, 1]))
     return Path.make_compound_path_from_polys(np.stack([x, y], axis=-1))
 
 

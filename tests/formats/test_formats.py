@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import hydroqr
+from hydroqr._core.remarks import Flag
 from hydroqr._engine.models.model import FORMAT_VERSION
 
 HERE = Path(__file__).parent
@@ -38,15 +39,29 @@ def beside(path, kind):
 
 @pytest.mark.parametrize("path", RIVERS, ids=lambda path: f"{path.parts[-3]}-{path.stem}")
 def test_a_model_of_five_years_forecasts_floods_and_faults_as_it_did(path):
-    model, data, saved = xr.load_dataset(path), beside(path, "synthetic_data"), beside(path, "prediction").discharge
-    predicted = model.pflqr.predict(data).discharge.sel(day=saved.day)
+    model, data = xr.load_dataset(path), beside(path, "synthetic_data")
+    name = model.attrs["response"]
+    saved = beside(path, "prediction")[name]
+    predicted = model.pflqr.predict(data)[name].sel(day=saved.day)
     # Where it had no forecast, it may now have one.
     assert saved.notnull().mean() > 0.7
     xr.testing.assert_allclose(predicted.where(saved.notnull()), saved, rtol=1e-8)
 
     saved = beside(path, "ensemble")
     drawn = model.pflqr.ensemble(data, members=saved.sizes["member"], issue_time=saved.forecast_reference_time[0])
-    xr.testing.assert_allclose(drawn.discharge, saved.discharge, rtol=1e-8)
+    xr.testing.assert_allclose(drawn[name], saved[name], rtol=1e-8)
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("v*/rivers/*_forecast.nc")), ids=lambda path: path.stem)
+def test_a_saved_model_fills_in_for_a_drowned_gauge_and_late_rain_as_it_did(path):
+    model_path = path.with_name(path.name.replace("_forecast", "_model"))
+    model, data, saved = xr.load_dataset(model_path), beside(model_path, "synthetic_data"), xr.load_dataset(path)
+    name, issued = model.attrs["response"], saved.forecast_reference_time[0]
+    drowned = {"day": issued.values.astype("M8[D]")}
+    data["rain"].loc[drowned] = data[name].loc[drowned | {"gauge": data.gauge[-1]}] = np.nan
+    forecast = model.pflqr.forecast(data, issue_time=issued)
+    assert forecast.status_flags[-1] & Flag.STALE
+    xr.testing.assert_allclose(forecast[name], saved[name], rtol=1e-8)
 
 
 def test_a_forecast_of_a_newer_format_is_refused():

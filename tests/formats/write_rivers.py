@@ -57,8 +57,8 @@ def save(ds, name):
     ds.to_netcdf(folder / name, encoding={key: {"zlib": True, "complevel": 9} for key in ds if ds[key].size > 200})
 
 
-def write(name, data, terms, **options):
-    model = data.isel(day=slice(TRAINED)).pflqr.fit("discharge", terms, **options)
+def write(name, data, terms, response="discharge", **options):
+    model = data.isel(day=slice(TRAINED)).pflqr.fit(response, terms, **options)
     recent = data.isel(day=slice(-KEPT, None), issue_time=slice(-KEPT, None), missing_dims="ignore").copy(deep=True)
     recent["rain"][:, NO_RAIN] = np.nan
     save(model, f"{name}_model.nc")
@@ -66,6 +66,8 @@ def write(name, data, terms, **options):
     save(model.pflqr.predict(recent).isel(day=slice(-SHOWN, None)), f"{name}_prediction.nc")
     rising = recent.day[FLOOD] + recent.hour[-2:][0].astype("m8[h]")
     save(model.pflqr.ensemble(recent, members=20, issue_time=rising), f"{name}_ensemble.nc")
+    recent["rain"][:, FLOOD] = recent[response][-1, FLOOD] = np.nan
+    save(model.pflqr.forecast(recent, issue_time=rising), f"{name}_forecast.nc")
 
 
 folder.mkdir(parents=True)
@@ -79,4 +81,8 @@ write("own", hourly[["discharge", "rain"]].isel(gauge=[0]), History(), horizon=2
 guides = [Rain("rain", forecast="outlook", temperature="temperature"), Simulation("simulated", forecast="simulated")]
 write("hourly", hourly, [History(), *guides, Upstream({below: top}), "release"])
 guides = [Rain("rain", forecast="rain", temperature="temperature"), Simulation(forecast="model_runs", delay=3)]
+section = {"stage": [0.3, 1.0, 2.5, 4.0, 4.6, 5.5], "flow": [0, 3, 15, 50, 140, 600]}
+stage = daily.discharge.copy(data=np.interp(daily.discharge, section["flow"], section["stage"]).round(3))
+rated = daily[["discharge", "rain"]].assign(stage=stage.drop_attrs().assign_attrs(units="m"))
+write("rated", rated, [History(), Rain("rain"), Upstream({below: top})], "stage", horizon=3)
 write("daily", daily, [History(), *guides, Upstream({below: top}), Lag("release", 2)], horizon=5, pool=True)

@@ -34,7 +34,7 @@ class Issues:
     @cached_property
     def made(self) -> Bools:
         """(issue, lead): where there is a forecast. An ensemble may lack some of its members."""
-        return ~np.isnan(self.values).all(axis=1)
+        return np.asarray(~np.isnan(self.values).all(axis=1))
 
     @cached_property
     def observed(self) -> Floats:

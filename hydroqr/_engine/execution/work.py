@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from hydroqr._core.remarks import FLAGS, STATUS, Flag
-from hydroqr._core.remarks import OK as OK
 from hydroqr._engine.execution.plans import Failure, Plan, attempt
 from hydroqr._engine.execution.threads import one_blas_thread
 

@@ -176,7 +176,7 @@ class Forecast:
                 )
             flows = strip_quantity(threshold).astype(float)
             if self.ratings is not None and is_flow(units := flows.attrs.get("units")):
-                return stages_at(self._same_gauges(flows, "thresholds", shared=True), units, self.ratings)
+                return stages_at(self._same_gauges(flows, "thresholds", shared=True), str(units), self.ratings)
             return self.matched(threshold, "thresholds", shared=True)
         if not isinstance(getattr(threshold, "magnitude", threshold), Real | str):
             raise TypeError(

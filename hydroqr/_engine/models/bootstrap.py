@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from hydroqr._core.remarks import OK
 from hydroqr._core.types import Bools, FitError, Floats, Ints
 from hydroqr._engine.execution.graph import run_cases
 from hydroqr._engine.execution.plans import Call, Case
-from hydroqr._engine.execution.work import OK, STATUS_DTYPE, Output
+from hydroqr._engine.execution.work import STATUS_DTYPE, Output
 from hydroqr._engine.inputs.network import RESPONSE, Reader
 from hydroqr._engine.inputs.options import is_auto, whole_number
 from hydroqr._engine.models.matching import fits_of, match

@@ -15,7 +15,7 @@ from hydroqr._methods.river.recipe import layout_of
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.kinds.rain import RainTerm
 from hydroqr._terms.record import Source
-from hydroqr._terms.term import Facts as Facts
+from hydroqr._terms.term import Facts
 from hydroqr._terms.windows import HOURS_PER_DAY
 
 LEAD = "lead"

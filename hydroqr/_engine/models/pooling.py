@@ -15,10 +15,11 @@ import numpy as np
 from dask.graph_manipulation import bind
 
 from hydroqr._core.messages import warn
+from hydroqr._core.remarks import OK
 from hydroqr._core.types import Floats
 from hydroqr._engine.execution.graph import run_cases, stays_lazy
 from hydroqr._engine.execution.plans import Call, Case, Failure, attempt
-from hydroqr._engine.execution.work import OK, STATUS_DTYPE, Output
+from hydroqr._engine.execution.work import STATUS_DTYPE, Output
 from hydroqr._engine.inputs.network import Network, Reader
 from hydroqr._methods.base import Method
 from hydroqr._methods.registry import make_method

@@ -6,14 +6,13 @@ import dask
 import numpy as np
 import xarray as xr
 
-from hydroqr._engine.execution.work import OK
+from hydroqr._core.remarks import OK
 from hydroqr._engine.inputs.options import middle_of
 from hydroqr._engine.models.fit import doubts
 from hydroqr._engine.models.grid_edges import GRID_DIMS, edge_doubts
 from hydroqr._engine.models.learned import (
     LEAD,
     NO_WEIGHT,
-    Facts,
     assumptions,
     guide_weights,
     river_facts,
@@ -24,6 +23,7 @@ from hydroqr._engine.models.opening import OpenModel, open_model
 from hydroqr._engine.models.text_tables import Summary, Table, cell, shorten
 from hydroqr._methods.spec import Spec
 from hydroqr._terms.kinds.rain import RainTerm
+from hydroqr._terms.term import Facts
 
 _MOST_ROWS = 20
 _MANY_DROPPED = 0.2

@@ -42,7 +42,7 @@ def read_rating_tables(source: str | PathLike[str] | pd.DataFrame, name: str = "
     columns = [_column(table, kind) for kind in (STAGE, DISCHARGE)]
     units = [table.unit(column) for column in columns]
     stage, flow = (table.numbers(column, unit) for column, unit in zip(columns, units, strict=True))
-    gauges = np.array(table.gauges or [None] * len(stage))
+    gauges = np.array(table.gauges) if table.gauges else np.full(len(stage), None)
     return [
         RatingTable(table.source, gauge, *_increasing(table, stage, flow, np.flatnonzero(gauges == gauge)), *units)
         for gauge in dict.fromkeys(gauges.tolist())
@@ -119,6 +119,6 @@ def _expanded(rating: RatingTable, offsets: list[float], breaks: list[float]) ->
         stage, flow = rating.stage[row : row + 2], rating.flow[row : row + 2]
         offset = offsets[min(int(np.searchsorted(breaks, stage[0], side="right")), len(offsets) - 1)]
         spaced = np.geomspace if flow[0] > 0 and stage[0] > offset else np.linspace
-        stages += list(offset + spaced(*(stage - offset), _LOGARITHMIC_STEPS, endpoint=False))
-        flows += list(spaced(*flow, _LOGARITHMIC_STEPS, endpoint=False))
+        stages += list(offset + spaced(stage[0] - offset, stage[1] - offset, _LOGARITHMIC_STEPS, endpoint=False))
+        flows += list(spaced(flow[0], flow[1], _LOGARITHMIC_STEPS, endpoint=False))
     return replace(rating, stage=np.append(stages, rating.stage[-1]), flow=np.append(flows, rating.flow[-1]))

@@ -169,7 +169,7 @@ class Issuer:
         archive, hours = record.archives[str(term.archive)], record.hours_at(origins)
         reached = archive_reach([term], record, origins, self.steps)
         if live and not reached[0]:
-            return self._archive_missing(name, archive, float(hours[0]))
+            return self._archive_missing(name, archive, hours)
         if not (short := reached < self.steps).any():
             return None
         hour = reached.min() * record.step_hours
@@ -178,21 +178,15 @@ class Issuer:
             Flag.ARCHIVE_ENDS, f"{name!r} stops after hour {hour:g}{which}; the bands are wider from there"
         )
 
-    def _archive_missing(self, name: str, archive: Archive, hour: float) -> Remark | None:
-        age = archive.age(np.array([hour]))[0]
+    def _archive_missing(self, name: str, archive: Archive, hours: Floats) -> Remark | None:
+        """An issue that only starts late is mended, and named, with the other inputs that are filled in."""
+        age = archive.age(hours)[0]
         if np.isnan(archive.values).all():
             why = "has no values for this gauge"
-        elif (
-            age < archive.edges[-1]
-            and archive.mended().ahead(*[np.array([hour])] * 2, self.record.step_hours, self.steps)[1][0]
-        ):
+        elif archive.mended().ahead(hours, hours, self.record.step_hours, self.steps)[1][0]:
             return None
         elif np.isfinite(age):
-            why = (
-                f"has no values for these hours in its latest issue, made {age:g} h before"
-                if age
-                else "is empty in its latest issue"
-            )
+            why = f"has nothing for these hours in its latest issue, of {age:g} h before"
         else:
             why = "has no issue that was published by the last reading"
         return Remark.of(Flag.MISSING_INPUT, f"{name!r} {why}, so the forecast does without it")

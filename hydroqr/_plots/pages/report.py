@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from hydroqr._core.messages import counted
-from hydroqr._engine.execution.work import OK
+from hydroqr._core.remarks import OK
 from hydroqr._engine.forecasts.quantile_forecast import LEAD_DAY, Forecast
 from hydroqr._engine.verification.events import CALM_HOURS, TOLERANCE_HOURS
 from hydroqr._engine.verification.reference import FEWEST_DAYS

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from hydroqr._engine.execution.work import OK
+from hydroqr._core.remarks import OK
 from hydroqr._engine.forecasts.quantile_forecast import LEAD_DAY, Forecast
 from hydroqr._engine.verification.events import score_events
 from hydroqr._engine.verification.issues import ISSUE_HOUR, LEAD_HOUR, Lineup, issue_dims, leads

@@ -50,8 +50,8 @@ class RegionalSite:
     def traits(self, scales: Scales) -> Floats:
         """Of a gauge that has readings."""
         is_height = self.record.is_stage or not 0 <= scales.datum <= STILL_SHARE * scales.transform.unit
-        datum, (flow, *weather) = scales.datum * is_height, self._days(0)
-        return np.append(Traits.of(flow - datum, *weather, self._rain_mm()).values, datum)
+        datum, (flow, rain, temperature) = scales.datum * is_height, self._days(0)
+        return np.append(Traits.of(flow - datum, rain, temperature, self._rain_mm()).values, datum)
 
     def traits_without_readings(self) -> Floats:
         """The network then gives a depth of runoff, so the units and the area must tell what that is as a flow."""
