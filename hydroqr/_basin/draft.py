@@ -38,6 +38,13 @@ def write_draft(patterns: Sequence[str], path: Path, read: Mapping[str, Any]) ->
     gauges = _gauges(survey)
     doubts = [f"{name} is left out. {why}" for name, why in survey.unread.items()]
     doubts += [*_settle_clocks(survey, gauges), *_settle_rain(survey, gauges)]
+    if (dry := [gauge for gauge, own in gauges.items() if "rain" not in own]) and len(dry) < len(gauges):
+        wet = next(gauge for gauge in gauges if gauge not in dry)
+        lender = gauges[wet]["rain"][0]["source"]
+        doubts.append(
+            f"No rain is found for {listing(dry)}, so a storm shows there only once the river rises. Add an outline, "
+            f"or borrow a neighbour's rain, as in rain: {{source: {lender}, id: {_text(wet)}}}."
+        )
     used = {reference["source"] for own in gauges.values() for references in own.values() for reference in references}
     doubts += [
         f"No gauge uses {source.name!r} yet, since its ids ({listing(source.ids)}) or variables "
@@ -167,7 +174,7 @@ def _plain_variable(source: FoundSource, role: str) -> str:
 def _summary(source: FoundSource) -> str:
     variables = ", ".join(f"{name} ({own.attrs.get('units', 'no unit')})" for name, own in source.ds.data_vars.items())
     if source.kind == "grid":
-        return f"{variables}, averaged over each catchment"
+        return f"{variables}, averaged over each catchment; its gauges are fitted only to the days that it covers"
     times = source.ds.indexes["time" if "time" in source.ds.dims else "issue_time"]
     where = f" at {counted(len(source.ids), 'gauge')}" if source.ids else ""
     return f"{variables}{where}, {times[0]:%Y-%m-%d} to {times[-1]:%Y-%m-%d}"

@@ -65,7 +65,8 @@ class WhatIf:
         words = {"=": "of", "+": "raised by", "-": "lowered by"}[self.sign]
         change = f"{self.amount} more rain" if self.name == "rain" else f"{self.name} {words} {self.amount}"
         places = f" at {', '.join(self.gauges)}" if self.gauges else ""
-        return f"{change} from {time_text(self.start)} to {time_text(self.end)}{places}"
+        certain = ", and no other rain than is forecast" * (self.name == "rain")
+        return f"{change} from {time_text(self.start)} to {time_text(self.end)}{places}{certain}"
 
     def concerns(self, gauge: str) -> bool:
         return not self.gauges or gauge in self.gauges

@@ -16,8 +16,8 @@ from hydroqr._engine.warning.cautions import cautions
 from hydroqr._engine.warning.outlook import LIKELY, POSSIBLE, chance_text
 from hydroqr._engine.warning.readings import NO_TIME, RecentReadings, TimedReading
 
-OLD_HOURS = 24
-"""A last reading is too old for an all-clear once its step ended this long ago."""
+OLD_HOURS, SILENT_HOURS = 24, 6
+"""Since the step of the last reading ended. A storm can raise a small river in the second, so it bars an all-clear."""
 FRESH_HOURS = 3
 """It tells how high the river is now for this long, or for one step if that is longer."""
 ONWARD_HOURS = 6
@@ -164,7 +164,7 @@ class Standing:
         found = cautions((self.flags | Flag.FAILED if self.failed else self.flags) & ~_NO_BAR_TO_AN_ALL_CLEAR)
         if self.passed_in_doubt:
             found.append(f"a doubted reading is over {self.passed_in_doubt[-1].name}")
-        if self.is_old:
+        if self.is_old or self.hours_old >= max(SILENT_HOURS, 2 * self.step_hours):
             found.append(f"no reading for {age_text(self.hours_old)}")
         elif self.is_mostly_past:
             found.append("most of the forecast is already past")

@@ -12,7 +12,7 @@ from hydroqr._hydrology.screening import REASONS, Limits, Screening, doubted
 from hydroqr._methods.base import Fitted
 from hydroqr._methods.river.archives import archive_reach
 from hydroqr._methods.river.corrections import Correction, Draft
-from hydroqr._methods.river.fills import timekeepers
+from hydroqr._methods.river.fills import Filling, timekeepers
 from hydroqr._methods.river.layout import Layout, batches
 from hydroqr._methods.river.origins import reach
 from hydroqr._methods.river.training import regimes
@@ -94,7 +94,9 @@ class Issuer:
         """The readings behind the forecast to act on. A gauge that its inputs can carry trusts no dead sensor."""
         origins = np.array([origin])
         if timekeepers(self.spec) and (codes := self._doubts(origins)).any():
-            return trusted(self.record, codes)
+            screened, days = trusted(self.record, codes), self.spec.recipe[Filling].longest_gap_days
+            if steps_since_reading(screened.response, origins)[0] <= days * screened.points:
+                return screened
         return next((record for record, rows in self._readings(origins) if len(rows)), self.record)
 
     def screened(self, origins: Ints) -> Record:

@@ -93,7 +93,12 @@ def _answer(gauges: list[GaugeScores], band: str) -> str:
         text += f" On the last lead day it does so at {sum(figures.better for figures in later)}."
     if any(not np.isnan(gauge.overall.coverage) for gauge in scored):
         text += f" Its {band} held {_span([gauge.overall.coverage for gauge in scored])} of all readings,"
-        text += f" and {_span([gauge.high.coverage for gauge in scored])} when it was issued on a high river."
+        high = [gauge.high.coverage for gauge in scored]
+        text = (
+            f"{text[:-1]}." if np.isnan(high).all() else f"{text} and {_span(high)} when it was issued on a high river."
+        )
+    if (days := max(gauge.overall.days for gauge in scored)) < _FEW_DAYS:
+        text += f" That rests on {counted(days, 'day')}, which is too few to be sure."
     return text + (f" {len(gauges) - len(scored)} more could not be scored." if len(scored) < len(gauges) else "")
 
 
@@ -248,7 +253,7 @@ def _event_terms(*, given: bool) -> str:
 forecast before it gave a chance of {canvas.percent(WARN_AT)} or more within {TOLERANCE_HOURS} hours of it. The warning
 time is the median time from the first unbroken warning, at any lead, to such a crossing.</dd>
 <dt>Hits, misses and false alarms</dt><dd>Days above the warning level with and without a warning, and days below it
-with one. Hits include days on which the river was above it already.</dd>
+with one. A day counts once for each forecast of it. Hits include days on which the river was above it already.</dd>
 <dt>Brier skill</dt><dd>1 is perfect, and 0 is no better than giving the same chance every day.</dd>
 </dl>
 """
