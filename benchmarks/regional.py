@@ -1,4 +1,4 @@
-"""Skill on the rivers that the regional network was not trained on, by climate. Prints the tables of docs/regional.md.
+"""Skill on the rivers that the regional network was not trained on, by climate. Prints tables for the manual.
 
 python benchmarks/regional.py FOLDER                        # every case, on dask's processes
 python benchmarks/regional.py FOLDER ungauged --every 4     # one case, on every fourth river

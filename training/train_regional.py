@@ -26,7 +26,7 @@ State = tuple[Tensor, Tensor]
 
 
 class Network(nn.Module):
-    """The twin of `hydroqr._hydrology.regional.network.Network`."""
+    """The twin of `hydroqr._hydrology.regional.network.RegionalNetwork`."""
 
     def __init__(self, cells: int) -> None:
         super().__init__()
