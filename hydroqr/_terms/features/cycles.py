@@ -41,9 +41,7 @@ class Cycles(NamedBlock, kind="cycle"):
     of, label, long_name, dim, group = HistoryTerm, "cycle", "weight of the cycle", "cycle", "cycle"
     meanings, concurrent = CYCLES, True
     ridge: float = 2
-    features: tuple[str, ...] = tuple(
-        name for name in CYCLES if name not in ("three_day_cycle", "place_in_cycle", "week_ago", "week_ago_change")
-    )
+    features: tuple[str, ...] = tuple(CYCLES)
     full_repetition: float = 2 / 3
     """Days that are this much alike count as a cycle in full."""
     largest_swing: float = 24

@@ -39,10 +39,7 @@ class Runoff(NamedBlock, kind="runoff"):
     of, label, long_name, dim = RainTerm, "{}_runoff", "weight of the runoff", "runoff"
     meanings, concurrent = RUNOFF, True
     ridge: float = 3
-    features: tuple[str, ...] = (
-        *("calibrated", "thin_soil", "deep_soil", "least_of_timings", "most_of_timings", "small_rise", "large_rise"),
-        *("river_low", "soil_wet", "base_flow_low", "base_flow_high", "season_july", "half_season_april"),
-    )
+    features: tuple[str, ...] = tuple(name for name in RUNOFF if name not in ("soil_dry", "model_over", "model_under"))
     """A dry soil and the model's error are no conditions here, since more rain could make the rise less by them."""
 
     def values(self, view: RainView) -> dict[str, Floats]:
