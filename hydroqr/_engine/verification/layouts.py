@@ -72,15 +72,16 @@ def as_forecast(obj: Any, observed: xr.Dataset | xr.DataArray) -> Forecast:
 
 def as_observed(observed: Any) -> xr.Dataset | xr.DataArray:
     """Readings over time become curves."""
-    if isinstance(observed, xr.Dataset | xr.DataArray) and "time" in observed.dims and "hour" not in observed.coords:
-        curves = to_curves(observed)
-        return curves[next(iter(curves))] if isinstance(observed, xr.DataArray) else curves
     if not isinstance(observed, xr.Dataset | xr.DataArray):
         raise TypeError(
             f"The observations must be in xarray, not {type(observed).__name__}. "
             "Make them with hydroqr.to_curves or hydroqr.open_gauges."
         )
-    return observed
+    # Curves may call either of their own dimensions "time".
+    if "time" not in observed.dims or "hour" in observed.coords or observed["time"].dtype.kind in "iuf":
+        return observed
+    curves = to_curves(observed)
+    return curves[next(iter(curves))] if isinstance(observed, xr.DataArray) else curves
 
 
 def open_forecast(path: str | os.PathLike[str]) -> xr.Dataset:

@@ -77,7 +77,7 @@ def test_a_sliding_window_forgets(ramp):
     options = PERSISTENCE | {"start": ramp.day[55], "refit_every": 1}
     sliding, expanding = (steeper.pflqr.backtest(**options, window=window).q[1] for window in (12, None))
     np.testing.assert_allclose(sliding, steeper.q[55:])
-    assert (expanding < steeper.q[55:]).all()
+    assert (abs(expanding - steeper.q[55:]).max("hour") > 1).all()
 
 
 def test_a_backtest_is_a_fit_at_each_refit(river, arh):

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hydroqr import History, Rain, Simulation
+from hydroqr._core.remarks import Flag
 
 HOUR, DAY = np.timedelta64(1, "h"), 200
 
@@ -113,7 +114,7 @@ def test_todays_run_alone_is_trained_on_the_rain_that_fell_and_says_so(tonight, 
     ds = tonight.isel(issue_time=-1, member=0)
     model = fit_catchment(Rain("rain", forecast="runs"), ds=ds)
     forecast = model.pflqr.forecast(ds)
-    assert forecast.status.item().startswith("no archive") and "perfect" in model.pflqr.summary()
+    assert forecast.status_flags & Flag.NO_ARCHIVE and "perfect" in model.pflqr.summary()
     # The model does not keep to the issue and the member that it was fitted with.
     tonight.runs[DAY] *= np.array([0, 1, 2])
     assert model.pflqr.forecast(tonight).q[1].max() == pytest.approx(float(forecast.q[1].max()), rel=0.15)
@@ -134,8 +135,6 @@ MISTAKES = {
     "on the clock": lambda runs: runs.assign_coords(issue_time=runs.issue_time.assign_attrs(clock="UTC+10:00")),
     "runs over 'station'": lambda runs: runs.expand_dims(station=["a", "b"]),
     "no unit of time": lambda runs: runs.assign_coords(lead=np.arange(72)),
-    "latest issue is 96 h old": lambda runs: runs.isel(issue_time=slice(-4)),
-    "none of its issues": lambda runs: runs[-1:].assign_coords(issue_time=runs.issue_time[-1:] + HOUR),
     "a label of its own": lambda runs: runs.isel(issue_time=[-1, -1]),
 }
 
@@ -146,9 +145,22 @@ def test_mistakes_are_named(archive_model, tonight, message):
         archive_model.pflqr.forecast(with_runs(tonight, MISTAKES[message](tonight.runs)))
 
 
+UNUSABLE = {
+    "its latest issue, of 96 h before": lambda runs: runs.isel(issue_time=slice(-4)),
+    "no issue that was published": lambda runs: runs[-1:].assign_coords(issue_time=runs.issue_time[-1:] + HOUR),
+    "lacks its first hours": lambda runs: runs[-1:].where(runs.lead >= runs.lead[8]),
+}
+
+
+@pytest.mark.parametrize("message", UNUSABLE)
+def test_an_issue_that_cannot_be_used_as_it_is_is_named_and_the_forecast_goes_on(archive_model, tonight, message):
+    forecast = archive_model.pflqr.forecast(with_runs(tonight, UNUSABLE[message](tonight.runs)))
+    assert message in forecast.status.item() and forecast.status_flags & Flag.MISSING_INPUT
+    assert forecast.q.count() == archive_model.pflqr.forecast(tonight).q.count()
+
+
 def test_a_gauge_that_the_archive_lacks_is_named_and_the_rest_go_on(archive_model, tonight):
     network = tonight[["q", "rain"]].expand_dims(gauge=["a", "b"]).assign(runs=tonight.runs.expand_dims(gauge=["a"]))
-    with pytest.warns(UserWarning, match="gauge b"):
-        forecast = archive_model.pflqr.forecast(network)
-    assert "'runs' has no values" in forecast.status[1].item()
+    forecast = archive_model.pflqr.forecast(network)
+    assert "'runs' has no values" in forecast.status[1].item() and forecast.q[1].count() == forecast.q[0].count()
     xr.testing.assert_allclose(forecast.q[0].variable, archive_model.pflqr.forecast(tonight).q.variable)

@@ -102,7 +102,7 @@ def test_what_is_not_a_whole_model(river, arh):
     broken = {
         "not a hydroqr model": river,
         "This Dataset is not": model.pflqr.predict(river),
-        "format version 3.*Upgrade": model.assign_attrs(hydroqr_format_version=3),
+        "format version 99.*Upgrade": model.assign_attrs(hydroqr_format_version=99),
         "lost its variable 'alpha'": model.drop_vars("alpha"),
         "cut along 'hour'": model.isel(hour=slice(5)),
         "damaged": model.assign_attrs(hydroqr_spec="__import__('os')"),

@@ -10,7 +10,6 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from hydroqr import Lag, Simulation
-from hydroqr._core.remarks import Flag
 
 
 @pytest.fixture(scope="module")
@@ -95,13 +94,13 @@ def test_a_good_simulation_helps_whatever_its_bias_and_a_useless_one_does_no_har
 
 def test_a_short_warm_up_is_said_and_enough_is_as_good_as_the_whole_record(catchment, rain_model):
     needed, day = int(rain_model.warm_up_days_rain), 200
-    stormy = with_storm(catchment, day, 6, [5] * 4)
+    stormy = with_storm(catchment, day, 6, [4] * 4)
     stormy.q[day:] = np.nan
     whole, enough, short = (
         rain_model.pflqr.forecast(stormy.isel(day=slice(start, None)), adapt=False)
         for start in (0, day - needed, day - needed // 2)
     )
-    assert whole.status_flags == enough.status_flags == Flag.BEYOND_THE_RECORD
+    assert whole.status == enough.status == "ok"
     # The warm-up ends when the soil is within a twentieth of that of an unbroken run.
     xr.testing.assert_allclose(enough.q, whole.q, rtol=0.05)
     assert f"short warm-up: {needed // 2} of the {needed} days of 'rain'" in short.status.item()
