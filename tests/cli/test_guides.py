@@ -210,16 +210,16 @@ def test_a_young_gauge_borrows_and_a_dead_one_fails_alone(run, save):
     assert xr.load_dataset("forecast.nc").discharge.count(["quantile", "day", "hour"]).values.tolist() == [9, 9, 0]
 
 
-def test_members_of_a_forecast_that_lacks_hours_cover_the_hours_that_it_has(run, save):
+def test_members_of_a_forecast_that_lacks_rain_cover_the_whole_horizon(run, save):
     daily = hydroqr.to_curves(synthetic_basin(n_gauges=1, n_days=700), step="1D").load()
     daily.discharge[0, -2:] = np.nan
     save(daily)
     outcome = run(
         "forecast gauges.nc --rain-forecast rain --horizon 3 --quantiles 0.1,0.9 --members 20 --ensemble e.nc"
     )
-    assert outcome.code == 3 and "partial: 1 of 3 steps" in outcome.out
+    assert outcome.code == 3 and "missing input: 'rain' stops 2 days" in outcome.out
     members = xr.load_dataset("e.nc").discharge
-    assert members.count() == 2 * 20 and f" {float(members.max(['day', 'hour']).median()):#.4g} " in outcome.out
+    assert members.count() == 3 * 20 and f" {float(members.max(['day', 'hour']).median()):#.4g} " in outcome.out
 
 
 def test_temperatures_in_kelvin_are_found_by_their_unit(river, tmp_path, monkeypatch):

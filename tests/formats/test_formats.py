@@ -9,6 +9,9 @@ import xarray as xr
 import hydroqr
 from hydroqr._core.remarks import Flag
 from hydroqr._engine.models.model import FORMAT_VERSION
+from hydroqr._methods.river import issuing
+from hydroqr._methods.river.corrections import LeastSpread, WithinReason
+from hydroqr._terms.past import Past
 
 HERE = Path(__file__).parent
 RIVERS = sorted(HERE.glob("v*/rivers/*_model.nc"))
@@ -50,6 +53,22 @@ def test_a_model_of_five_years_forecasts_floods_and_faults_as_it_did(path):
     saved = beside(path, "ensemble")
     drawn = model.pflqr.ensemble(data, members=saved.sizes["member"], issue_time=saved.forecast_reference_time[0])
     xr.testing.assert_allclose(drawn[name], saved[name], rtol=1e-8)
+
+
+CHANGES = {
+    "least spread": (LeastSpread, "applied", lambda self, draft, change: change),
+    "within reason": (WithinReason, "applied", lambda self, draft, change: change),
+    "season": (Past, "season", property(lambda self: (0 * self.last, 0 * self.last))),
+    "screening": (issuing, "doubted", lambda flow, *_: np.zeros(flow.size, dtype=int)),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_the_saved_files_notice_a_changed_formula(change, monkeypatch):
+    path = HERE / "v2/rivers/own_model.nc"
+    monkeypatch.setattr(*CHANGES[change])
+    with pytest.raises(AssertionError, match="not close"):
+        test_a_model_of_five_years_forecasts_floods_and_faults_as_it_did(path)
 
 
 @pytest.mark.parametrize("path", sorted(HERE.glob("v*/rivers/*_forecast.nc")), ids=lambda path: path.stem)
