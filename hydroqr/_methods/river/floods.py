@@ -56,7 +56,7 @@ class FollowWater(Correction, kind="follow the water"):
     The root draws rivers together, since a few floods give a rough measure of that error.
     """
     widened_to: float = 1.3
-    """In multiples of the hydrograph. What a quantile has above that is for an unforeseen storm, and is not widened."""
+    """In multiples of the water that is known. What lies above that is for an unforeseen storm, and is not widened."""
     firm_from: float = 0.2
     """The share of a flood that lies beyond the record once the water measured upstream holds the river up in full."""
     flood_room: float = 1.8
@@ -140,7 +140,7 @@ class FollowWater(Correction, kind="follow the water"):
         errors = fitted["hydrograph_error"]
         spread = self.spread * between @ errors / np.sqrt(errors.max() or 1.0)
         widening = np.expm1(beyond * np.outer(spread, ndtri(draft.taus))[..., None])
-        return heights + heights.clip(0, self.widened_to * hydrograph[:, None]) * widening, water
+        return heights + heights.clip(0, self.widened_to * np.maximum(hydrograph, held)[:, None]) * widening, water
 
 
 def stage_room(record: Record) -> float:
