@@ -23,6 +23,7 @@ from solver import mary_river, written_out
 from synthetic_network import YEAR, tiled
 
 import hydroqr
+from hydroqr._core.remarks import Flag
 
 NINE_YEARS, TEN_YEARS = 3287, 3653
 GAUGES, DAYS_READ = 20, 400
@@ -33,6 +34,7 @@ class Fit(NamedTuple):
     days: int
     horizon: int
     rain: bool = False
+    step: str | None = None
 
     def model(self, ds: xr.Dataset) -> xr.Dataset:
         x = [hydroqr.History(), hydroqr.Rain("rain", forecast="rain")] if self.rain else None
@@ -48,11 +50,17 @@ class Fit(NamedTuple):
         return forecast_with_trees(flow, ds.indexes["day"], days, days[-1:], quantiles, rain, **options)
 
 
-FITS = {"day": Fit(NINE_YEARS, 1), "week": Fit(NINE_YEARS, 7), "rain": Fit(TEN_YEARS, 3, rain=True)}
+FITS = {
+    "day": Fit(NINE_YEARS, 1),
+    "week": Fit(NINE_YEARS, 7),
+    "rain": Fit(TEN_YEARS, 3, rain=True),
+    "daily": Fit(TEN_YEARS, 7, rain=True, step="1D"),
+}
 TARGETS = {
-    "day": ("fit nine years, one day ahead", 100),
-    "week": ("fit nine years, seven days ahead", 200),
-    "rain": ("fit ten years, three days ahead, with `Rain`", 300),
+    "day": ("fit nine years, one day ahead", 50),
+    "week": ("fit nine years, seven days ahead", 65),
+    "rain": ("fit ten years, three days ahead, with `Rain`", 180),
+    "daily": ("fit ten daily years, seven days ahead, with `Rain` and its regional guide", 70),
     "forecast": (f"forecast seven days, for each gauge of {GAUGES}", 1.5),
 }
 ROWS = (*TARGETS, "workers")
@@ -65,12 +73,13 @@ def forecast_of_network(ds: xr.Dataset) -> Callable[[], xr.Dataset]:
     return partial(tiled(FITS["week"].model(ds), GAUGES).pflqr.forecast, readings)
 
 
-def against_yardstick(ds: xr.Dataset, names: list[str], rounds: int, with_trees: bool) -> bool:
+def against_yardstick(hourly: xr.Dataset, names: list[str], rounds: int, with_trees: bool) -> bool:
     yardstick, rows, yardsticks = written_out(mary_river()).least_squares, [], []
     for name in names:
+        ds = hydroqr.to_curves(hourly, step=FITS[name].step) if name in FITS and FITS[name].step else hourly
         if name in FITS:
             # Imports and numba's compiled code are loaded once for a process, not for each gauge.
-            FITS[name]._replace(days=YEAR // 3).model(ds)
+            FITS[name]._replace(days=YEAR).model(ds)
         action, cases = (partial(FITS[name].model, ds), 1) if name in FITS else (forecast_of_network(ds), GAUGES)
         turns = []
         # In turns, since a virtual machine's speed drifts from minute to minute.
@@ -78,10 +87,10 @@ def against_yardstick(ds: xr.Dataset, names: list[str], rounds: int, with_trees:
             unit, (seconds, result) = timed(yardstick, 5)[0], timed(action, 1)
             turns.append((seconds / cases, seconds / cases / unit))
             yardsticks.append(unit)
-        if (result["status"] != "ok").any():
+        if (result["status_flags"] & (Flag.FAILED | Flag.NOT_CONVERGED)).any():
             raise SystemExit(f"{name}: the status is {np.unique(result['status'])}.")
         (seconds, ratio), (work, target), trees = np.median(turns, axis=0), TARGETS[name], ""
-        if with_trees and name in FITS:
+        if with_trees and name in FITS and not FITS[name].step:
             theirs = timed(partial(FITS[name].trees, ds, result["quantile"].values.tolist()), 1)[0]
             trees = f"{theirs / timed(yardstick, 5)[0]:,.0f}"
         rows.append([work, f"{seconds:.3g}", f"{ratio:.3g}", target, "met" if ratio <= target else "missed", trees])

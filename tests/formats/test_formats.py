@@ -72,6 +72,7 @@ def test_the_saved_files_notice_a_changed_formula(change, monkeypatch):
 
 
 @pytest.mark.parametrize("path", sorted(HERE.glob("v*/rivers/*_forecast.nc")), ids=lambda path: path.stem)
+@pytest.mark.filterwarnings("ignore:.*stale")
 def test_a_saved_model_fills_in_for_a_drowned_gauge_and_late_rain_as_it_did(path):
     model_path = path.with_name(path.name.replace("_forecast", "_model"))
     model, data, saved = xr.load_dataset(model_path), beside(model_path, "synthetic_data"), xr.load_dataset(path)
