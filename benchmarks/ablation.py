@@ -27,7 +27,7 @@ from hydroqr._engine.execution.graph import each_case
 from hydroqr._engine.models.matching import fits_of, match
 from hydroqr._engine.models.opening import open_model
 from hydroqr._methods.bands import floor_of, ordered, steer
-from hydroqr._methods.river.corrections import Correction
+from hydroqr._methods.river.corrections.basic import Correction
 from hydroqr._methods.river.fitting import JUDGED_TAU
 from hydroqr._methods.river.forecaster import Forecaster
 from hydroqr._methods.river.issuing import Issuer

@@ -10,7 +10,7 @@ import hydroqr
 from hydroqr._core.remarks import Flag
 from hydroqr._engine.models.model import FORMAT_VERSION
 from hydroqr._methods.river import issuing
-from hydroqr._methods.river.corrections import LeastSpread, WithinReason
+from hydroqr._methods.river.corrections.basic import LeastSpread, WithinReason
 from hydroqr._terms.past import Past
 
 HERE = Path(__file__).parent

@@ -10,7 +10,7 @@ from hydroqr._core.types import Floats
 from hydroqr._engine.forecasts.forecast import Extra, Issued, issue_forecast
 from hydroqr._engine.models.opening import open_model
 from hydroqr._engine.models.selections import among_all_quantiles
-from hydroqr._methods.river.corrections import Correction
+from hydroqr._methods.river.corrections.basic import Correction
 from hydroqr._methods.river.explaining import REST, part_names
 from hydroqr._methods.river.forecaster import Forecaster
 

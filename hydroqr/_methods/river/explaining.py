@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from hydroqr._core.types import Floats
-from hydroqr._methods.river.archives import ArchiveRegression
-from hydroqr._methods.river.blending import Blend, LeanOnOtherRivers
-from hydroqr._methods.river.completing import Completion
-from hydroqr._methods.river.corrections import Correction, Draft
+from hydroqr._methods.river.corrections.archives import ArchiveRegression
+from hydroqr._methods.river.corrections.basic import Correction, Draft
+from hydroqr._methods.river.corrections.blending import Blend, LeanOnOtherRivers
+from hydroqr._methods.river.inputs.completing import Completion
 from hydroqr._methods.river.issuing import Issuer
 from hydroqr._methods.river.layout import Layout
 from hydroqr._terms.features.regional import OTHER_RIVERS

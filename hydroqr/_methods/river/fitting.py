@@ -11,10 +11,10 @@ from hydroqr._core.types import Bools, FitError, Floats
 from hydroqr._hydrology.screening import NO_LIMITS, Screening, doubted, learn_limits, spikes
 from hydroqr._methods.bands import sign_of
 from hydroqr._methods.base import Fitted
-from hydroqr._methods.river.archives import ArchiveTraining, archive_reach
-from hydroqr._methods.river.calibration import CALIBRATION_RIDGES, calibrate
 from hydroqr._methods.river.choices import Candidate, choose
-from hydroqr._methods.river.corrections import Calibration
+from hydroqr._methods.river.corrections.archives import ArchiveTraining, archive_reach
+from hydroqr._methods.river.corrections.basic import Calibration
+from hydroqr._methods.river.corrections.calibration import CALIBRATION_RIDGES, calibrate
 from hydroqr._methods.river.issuing import rain_of, trusted, unconfirmed
 from hydroqr._methods.river.layout import Layout, over_leads
 from hydroqr._methods.river.origins import N_FOLDS, Folds, Origins

@@ -19,13 +19,13 @@ from hydroqr._methods.bands import NONNEGATIVE, calibration_fields, end_of_train
 from hydroqr._methods.base import Axis, Completed, Field, Fitted, Method, Stage
 from hydroqr._methods.beyond import beyond_range, beyond_upstream, range_of
 from hydroqr._methods.river import explaining, held_out
-from hydroqr._methods.river.archives import archive_features
-from hydroqr._methods.river.blending import Blend
 from hydroqr._methods.river.choices import candidates, usual_settings
-from hydroqr._methods.river.completing import Completion
-from hydroqr._methods.river.corrections import Calibration, Correction
-from hydroqr._methods.river.fills import Filling, timekeepers
+from hydroqr._methods.river.corrections.archives import archive_features
+from hydroqr._methods.river.corrections.basic import Calibration, Correction
+from hydroqr._methods.river.corrections.blending import Blend
 from hydroqr._methods.river.fitting import FEWEST_ARCHIVE_DAYS, Fitting, Quantile, still_suits
+from hydroqr._methods.river.inputs.completing import Completion
+from hydroqr._methods.river.inputs.fills import Filling, timekeepers
 from hydroqr._methods.river.issuing import Issuer
 from hydroqr._methods.river.layout import over_leads
 from hydroqr._methods.river.own_forecast import scales_in

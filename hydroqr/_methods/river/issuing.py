@@ -10,9 +10,9 @@ from hydroqr._core.remarks import Flag, Remark
 from hydroqr._core.types import Floats, Ints
 from hydroqr._hydrology.screening import REASONS, Limits, Screening, doubted
 from hydroqr._methods.base import Fitted
-from hydroqr._methods.river.archives import archive_reach
-from hydroqr._methods.river.corrections import Correction, Draft
-from hydroqr._methods.river.fills import Filling, timekeepers
+from hydroqr._methods.river.corrections.archives import archive_reach
+from hydroqr._methods.river.corrections.basic import Correction, Draft
+from hydroqr._methods.river.inputs.fills import Filling, timekeepers
 from hydroqr._methods.river.layout import Layout, batches
 from hydroqr._methods.river.origins import reach
 from hydroqr._methods.river.training import regimes

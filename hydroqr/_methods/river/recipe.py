@@ -7,12 +7,12 @@ import hydroqr._terms.features  # noqa: F401 (it registers the blocks)
 from hydroqr._core.calibration import Steering
 from hydroqr._core.recipes import Ingredient, Recipe, latest
 from hydroqr._hydrology.screening import Screening
-from hydroqr._methods.river.archives import ArchiveRegression
-from hydroqr._methods.river.blending import Blend, LeanOnOtherRivers
-from hydroqr._methods.river.corrections import Calibration, LeastSpread
-from hydroqr._methods.river.fills import Filling
-from hydroqr._methods.river.floods import FollowWater
+from hydroqr._methods.river.corrections.archives import ArchiveRegression
+from hydroqr._methods.river.corrections.basic import Calibration, LeastSpread
+from hydroqr._methods.river.corrections.blending import Blend, LeanOnOtherRivers
+from hydroqr._methods.river.corrections.floods import FollowWater
 from hydroqr._methods.river.held_out import MemberTails
+from hydroqr._methods.river.inputs.fills import Filling
 from hydroqr._methods.river.layout import GROUPS, Horizon, Layout
 from hydroqr._methods.river.own_forecast import MedianFromHistory
 from hydroqr._methods.spec import Spec

@@ -15,9 +15,9 @@ from hydroqr._core.remarks import Flag, Remark
 from hydroqr._core.types import Bools, FitError, Floats, Ints
 from hydroqr._hydrology.screening import NO_LIMITS
 from hydroqr._methods.base import Completed, Fitted, Stage
-from hydroqr._methods.river.archives import archive_reach
-from hydroqr._methods.river.fills import Filling
+from hydroqr._methods.river.corrections.archives import archive_reach
 from hydroqr._methods.river.forecaster import Forecaster
+from hydroqr._methods.river.inputs.fills import Filling
 from hydroqr._methods.river.layout import batches
 from hydroqr._methods.river.origins import reach
 from hydroqr._terms.features.regional import OTHER_RIVERS

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.stats import norm
 
 import hydroqr
-from hydroqr._methods.river.blending import Blending
+from hydroqr._methods.river.corrections.blending import Blending
 from hydroqr._terms.term import SECOND_LEVELS, SecondForecast
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hydroqr._methods.river.corrections import LeastSpread
+from hydroqr._methods.river.corrections.basic import LeastSpread
 from hydroqr._methods.river.training import REGIMES
 
 TAUS = np.array([0.025, 0.1, 0.5, 0.9, 0.975])

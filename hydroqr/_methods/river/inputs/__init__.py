@@ -1,1 +1,1 @@
-"""What is done to a record before the river forecaster reads it: stage is rated, and inputs are screened."""
+"""What stands between the data and the forecaster: ratings, screening, and stand-ins for what is missing."""

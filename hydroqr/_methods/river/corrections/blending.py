@@ -14,7 +14,7 @@ from hydroqr._core.levels import at_levels
 from hydroqr._core.losses import check_loss
 from hydroqr._core.types import Floats, Ints
 from hydroqr._methods.base import Field, Fitted
-from hydroqr._methods.river.corrections import Correction, Draft
+from hydroqr._methods.river.corrections.basic import Correction, Draft
 from hydroqr._methods.river.layout import Layout, over_leads
 from hydroqr._methods.river.training import Training
 from hydroqr._terms.features.regional import LEVELS, OTHER_RIVERS

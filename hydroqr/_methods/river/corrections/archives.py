@@ -9,9 +9,9 @@ from scipy.special import ndtri
 
 from hydroqr._core.losses import check_loss
 from hydroqr._core.types import Bools, Floats, Ints
-from hydroqr._methods.river.blending import Blend, Blending
-from hydroqr._methods.river.calibration import calibrate
-from hydroqr._methods.river.corrections import Correction, Draft
+from hydroqr._methods.river.corrections.basic import Correction, Draft
+from hydroqr._methods.river.corrections.blending import Blend, Blending
+from hydroqr._methods.river.corrections.calibration import calibrate
 from hydroqr._methods.river.layout import batches, over_leads, stacked
 from hydroqr._methods.river.origins import Folds
 from hydroqr._methods.river.regression import Regression, centrality

@@ -14,8 +14,8 @@ from hydroqr._core.messages import counted
 from hydroqr._core.remarks import Flag, Remark
 from hydroqr._core.types import Floats
 from hydroqr._methods.base import Completed
-from hydroqr._methods.river.archives import archive_reach
-from hydroqr._methods.river.fills import HIGH, LIKELY, LOW, Filling, Need, course_shown, fills
+from hydroqr._methods.river.corrections.archives import archive_reach
+from hydroqr._methods.river.inputs.fills import HIGH, LIKELY, LOW, Filling, Need, course_shown, fills
 from hydroqr._methods.river.issuing import LONGEST_DOUBT, Issuer
 from hydroqr._methods.river.origins import reach
 from hydroqr._terms.kinds.drivers import DriverTerm

@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from hydroqr._core.types import Floats, Ints
 from hydroqr._methods.base import Axis, Field, Fitted
-from hydroqr._methods.river.corrections import Correction, Draft
+from hydroqr._methods.river.corrections.basic import Correction, Draft
 from hydroqr._methods.river.layout import Horizon, Layout
 from hydroqr._methods.river.training import Training
 from hydroqr._terms.past import squash
