@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import PchipInterpolator
 
-from hydroqr._core.recipes import Ingredient
+from hydroqr._core.recipes import Ingredient, added
 from hydroqr._core.types import Floats, Ints
 
 POOLED_SHARE = 1 / 12
@@ -27,6 +27,8 @@ class Steering(Ingredient, kind="steering"):
     """For the first day. A miss days ahead is repeated by the next few forecasts, and counts for less."""
     limit: float = 1.0
     """In widths of the outermost band."""
+    least_kept: float = added(0.25, before=0.0)
+    """The share of its distance from the median that a quantile keeps, so that calm weeks cannot close a band."""
     leads: int = 12
     degree: int = 2
     """Misses are counted at this many leads, and smoothed by a polynomial of this degree."""
@@ -171,7 +173,8 @@ def adapt_horizon(
     steered = forecast[:, skip:] + steer * unit
     if len(median := forecast[taus == 0.5, skip:]):
         # Sorting would move the median, if a quantile were steered past it.
-        steered = np.where(tau < 0.5, np.minimum(steered, median), np.maximum(steered, median))
+        nearest = median + steering.least_kept * (forecast[:, skip:] - median)
+        steered = np.where(tau < 0.5, np.minimum(steered, nearest), np.maximum(steered, nearest))
     return np.maximum(np.sort(steered, axis=0), floors[skip:, None])
 
 

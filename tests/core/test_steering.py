@@ -57,7 +57,8 @@ def test_the_low_quantile_of_a_skewed_river_keeps_its_rate():
     assert (observed < lowest).mean() == pytest.approx((observed < forecast[0]).mean(), abs=0.005)
 
 
-def test_a_quantile_that_is_steered_inward_stops_at_the_median():
+def test_a_quantile_that_is_steered_inward_stops_short_of_the_median():
     forecast = np.broadcast_to(np.array([-0.1, 0, 5])[:, None, None], (3, DAYS, STEPS))
     bands = adapt_horizon(forecast, np.ones((DAYS, STEPS)), LEVELS, np.full(DAYS, -np.inf), points=POINTS)
-    assert not bands[1].any() and not bands[0, 100:].any()
+    assert not bands[1].any()
+    np.testing.assert_allclose(bands[0, 100:], -0.1 * STEERING.least_kept)

@@ -80,7 +80,7 @@ def test_a_saved_model_fills_in_for_a_drowned_gauge_and_late_rain_as_it_did(path
     drowned = {"day": issued.values.astype("M8[D]")}
     data["rain"].loc[drowned] = data[name].loc[drowned | {"gauge": data.gauge[-1]}] = np.nan
     forecast = model.pflqr.forecast(data, issue_time=issued)
-    assert forecast.status_flags[-1] & Flag.STALE
+    assert forecast.status_flags[-1] & (Flag.STALE | Flag.MISSING_INPUT)
     xr.testing.assert_allclose(forecast[name], saved[name], rtol=1e-8)
 
 

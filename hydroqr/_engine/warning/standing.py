@@ -164,10 +164,10 @@ class Standing:
         found = cautions((self.flags | Flag.FAILED if self.failed else self.flags) & ~_NO_BAR_TO_AN_ALL_CLEAR)
         if self.passed_in_doubt:
             found.append(f"a doubted reading is over {self.passed_in_doubt[-1].name}")
-        if self.is_old or self.hours_old >= max(SILENT_HOURS, 2 * self.step_hours):
-            found.append(f"no reading for {age_text(self.hours_old)}")
-        elif self.is_mostly_past:
+        if self.is_mostly_past and not self.is_old:
             found.append("most of the forecast is already past")
+        elif self.is_old or self.hours_old >= max(SILENT_HOURS, 2 * self.step_hours):
+            found.append(f"no reading for {age_text(self.hours_old)}")
         if rising := [level for level in self.levels if self.ending.value <= level.value < self.ending.onward]:
             found.append(f"rising towards {rising[0].name} as the forecast ends")
         if self.is_in_the_future:

@@ -161,7 +161,7 @@ def pair(tmp_path, issued, record_of, read_page):
 def test_the_all_clear_says_how_long_it_holds(pair):
     assert (
         "No gauge has a chance of 10% or more of passing a warning level in any one step, up to Sat 11 Jan 23:00."
-        in (pair(hours_later=11, ahead=np.linspace(1, 5, 24)).words)
+        in (pair(hours_later=5, ahead=np.linspace(1, 5, 24)).words)
     )
 
 
@@ -173,6 +173,7 @@ def test_the_all_clear_says_how_long_it_holds(pair):
         ({"ahead": np.nan, "remark": Flag.FAILED}, "no forecast"),
         ({"hours_later": 30}, "no reading for 30 h"),
         ({"hours_later": 13}, "most of the forecast is already past"),
+        ({"hours_later": 9}, "no reading for"),
         ({"ahead": [1] * 22 + [3, 5]}, "rising towards flood as the forecast ends"),
         ({"remark": Flag.STALE}, "stale"),
         ({"remark": Flag.PARTIAL}, "hours missing"),
