@@ -186,7 +186,7 @@ def _charts(river: report_charts.HydrographChart, first: dict[str, xr.Dataset], 
                 "band0": "outer band on the first lead day",
                 "issue0": "each colour is the middle quantile of one forecast before the peak",
             },
-            river.corrections.floods(),
+            river.floods(),
         ),
         (
             "Scores",
