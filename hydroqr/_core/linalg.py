@@ -1,6 +1,7 @@
-"""A Cholesky factorization for Newton systems that may be singular, and steps that keep within bounds."""
+"""A Cholesky factorization for Newton systems that may be singular, steps within bounds, and other small tools."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dposv, dpotrf, dpotri, dpotrs
 from scipy.optimize import nnls
@@ -86,3 +87,8 @@ def coarse(values: Floats, *, relative: bool = False) -> Floats:
         return np.rint(values * 2**14) / 2**14
     mantissa, exponent = np.frexp(values)
     return np.ldexp(np.rint(mantissa * 2**14), exponent - 14)
+
+
+def interpolation_weights(at: ArrayLike, knots: Floats | Ints) -> Floats:
+    """(knot, ...): each knot's weight in a straight line between increasing knots. Beyond them, the ends hold."""
+    return np.array([np.interp(np.asarray(at, dtype=float), knots, peak) for peak in np.eye(len(knots))])

@@ -1,15 +1,13 @@
 """The forecast to beat far ahead: what the river has done at this time of year."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from hydroqr._core.scores import quantiles_of
 from hydroqr._core.types import Floats, Ints
 from hydroqr._methods.bands import NONNEGATIVE, sign_of
-from hydroqr._methods.base import Axis, Field, Fitted, Method, Stage
+from hydroqr._methods.base import Axis, Field, Fitted
+from hydroqr._methods.plain.direct import DirectMethod
 from hydroqr._methods.plain.linear import MIN_DAYS, require_days
-from hydroqr._methods.spec import Spec
 from hydroqr._terms.record import Record
 
 KNOTS = 36
@@ -19,25 +17,10 @@ FEWEST_IN_WINDOW = 150
 """A short record's window widens until it holds this many days."""
 
 
-class Climatology(Method):
+class Climatology(DirectMethod):
     """The quantiles of each hour's readings around `KNOTS` times of year, and straight lines between them."""
 
-    any_hour = True
-
-    def __init__(self, spec: Spec, lead_day: int = 1) -> None:
-        super().__init__(spec, lead_day)
-        if spec.terms:
-            raise ValueError("method='climatology' reads the time of year alone. Leave x out.")
-
-    @property
-    def memory(self) -> int:
-        """None is read, but the days must be in order for their seasons to be known."""
-        return 1
-
-    @property
-    def reads_response(self) -> bool:
-        """A forecast starts from the latest reading."""
-        return True
+    reads = "the time of year"
 
     def axes(self) -> dict[str, Axis]:
         return {"time_of_year": Axis(np.arange(KNOTS) / KNOTS, "share of the year since 1 January", "1")}
@@ -50,12 +33,6 @@ class Climatology(Method):
             "nonnegative": NONNEGATIVE,
         } | super().fields()
 
-    def prepare(self, record: Record, previous: Fitted | None) -> Record:
-        return record
-
-    def stages(self) -> Sequence[Stage]:
-        return [Stage((), _no_job, self._from_readings)]
-
     def predict(self, fitted: Fitted, record: Record, origins: Ints) -> Floats:
         steps = origins[:, None] + (self.lead_day - 1) * record.points + np.arange(record.points)
         days, hours = np.divmod(steps, record.points)
@@ -63,7 +40,7 @@ class Climatology(Method):
         before, after = (fitted["seasonal"][:, (knots.astype(int) + shift) % KNOTS, hours] for shift in (0, 1))
         return fitted["alpha"][:, hours] + before + share * (after - before)
 
-    def _from_readings(self, record: Record, _: list[None]) -> Fitted:
+    def learn(self, record: Record) -> Fitted:
         usable = np.flatnonzero(~np.isnan(record.response).all(axis=1) & (record.counts > 0))
         require_days(len(usable), 0, MIN_DAYS)
         days = np.repeat(usable, record.counts[usable])
@@ -77,8 +54,6 @@ class Climatology(Method):
         return sign_of(record) | {
             "alpha": alpha,
             "seasonal": by_season - alpha[:, None],
-            "converged": np.ones(len(self.quantiles), dtype=bool),
-            "iterations": np.zeros(len(self.quantiles), dtype=int),
             "days_used": len(usable),
             "days_dropped": 0,
         }
@@ -92,7 +67,3 @@ class Climatology(Method):
 
 def _time_of_year(record: Record, days: Ints) -> Floats:
     return (record.first_day + days) / record.year_length % 1
-
-
-def _no_job(record: Record, job: None) -> None:
-    """There is nothing to spread over workers."""

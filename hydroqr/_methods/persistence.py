@@ -1,15 +1,13 @@
 """The forecast to beat: the last reading, plus the quantiles of its past errors at each lead."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from hydroqr._core.scores import pinball
 from hydroqr._core.types import FitError, Floats, Ints
 from hydroqr._methods.bands import NONNEGATIVE, floor_of, sign_of
-from hydroqr._methods.base import Field, Fitted, Method, Stage
+from hydroqr._methods.base import Field, Fitted
+from hydroqr._methods.plain.direct import DirectMethod
 from hydroqr._methods.plain.linear import MIN_DAYS, require_days
-from hydroqr._methods.spec import Spec
 from hydroqr._terms.record import Record
 from hydroqr._terms.windows import fill_holes, gap_steps, target_curves, windows
 
@@ -19,26 +17,13 @@ LEAST_SIZE = 0.05
 """Of the errors at low flow, over those at the mean flow, where they grow in proportion. Saved models rest on it."""
 
 
-class Persistence(Method):
+class Persistence(DirectMethod):
     """Errors are learned from the ends of days, and serve by lead time for a forecast issued at any hour.
 
     They grow with the last reading's height above low flow, to whichever of `POWERS` has the least pinball loss.
     """
 
-    any_hour = True
-
-    def __init__(self, spec: Spec, lead_day: int = 1) -> None:
-        super().__init__(spec, lead_day)
-        if spec.sources:
-            raise ValueError("method='persistence' reads the last value of the response alone. Leave x out.")
-
-    @property
-    def memory(self) -> int:
-        return 1
-
-    @property
-    def reads_response(self) -> bool:
-        return True
+    reads = "the last value of the response"
 
     def fields(self) -> dict[str, Field]:
         units = (self.spec.response.units,)
@@ -52,12 +37,6 @@ class Persistence(Method):
             "mean_flow": Field((), "last reading at which the change is alpha itself", units, before=1),
         } | super().fields()
 
-    def prepare(self, record: Record, previous: Fitted | None) -> Record:
-        return record
-
-    def stages(self) -> Sequence[Stage]:
-        return [Stage((), _no_job, self._from_errors)]
-
     def predict(self, fitted: Fitted, record: Record, origins: Ints) -> Floats:
         return _forecast(fitted, self._last_reading(record, origins))
 
@@ -65,7 +44,7 @@ class Persistence(Method):
         longest = gap_steps(self.options.max_gap, record.points)
         return fill_holes(windows(record.response, origins - longest - 1, longest + 1), longest)[:, -1]
 
-    def _from_errors(self, record: Record, _: list[None]) -> Fitted:
+    def learn(self, record: Record) -> Fitted:
         origins = record.day_origins(self.lead_day)
         last = self._last_reading(record, origins)
         errors = target_curves(record, origins, self.lead_day) - last[:, None]
@@ -77,8 +56,6 @@ class Persistence(Method):
         if (~np.isnan(errors).all(axis=0)).sum() < min(2, record.points):
             raise FitError("under two hours of the day have readings. Open the record with a longer step")
         shared = sign_of(record) | {
-            "converged": np.ones(len(self.quantiles), dtype=bool),
-            "iterations": np.zeros(len(self.quantiles), dtype=int),
             "days_used": int(usable.sum()),
             "days_dropped": dropped,
         }
@@ -114,7 +91,3 @@ def _sizes(fitted: Fitted, last: Floats) -> Floats:
         return np.ones_like(last)
     height = np.maximum(last - fitted["low_flow"], 0) / (fitted["mean_flow"] - fitted["low_flow"])
     return (LEAST_SIZE + (1 - LEAST_SIZE) * height) ** fitted["power"]
-
-
-def _no_job(record: Record, job: None) -> None:
-    """There is nothing to spread over workers."""

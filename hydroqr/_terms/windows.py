@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from hydroqr._core.linalg import interpolation_weights
 from hydroqr._core.types import Bools, Floats, Ints
 from hydroqr._terms.record import Record, Source
 
@@ -101,5 +102,5 @@ def on_steps(values: Floats, points: int) -> Floats:
 def tents(points: int, count: int) -> Floats:
     """(point, knot): tent-shaped means over a curve, narrowest at its end, where the latest values tell most."""
     knots = np.unique(np.round(np.linspace(1, points**0.35, count) ** (1 / 0.35)))
-    shapes = np.array([np.interp(np.arange(points, 0, -1), knots, peak) for peak in np.eye(len(knots))]).T
+    shapes = interpolation_weights(np.arange(points, 0, -1), knots).T
     return shapes / shapes.sum(axis=0)

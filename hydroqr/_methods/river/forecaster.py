@@ -9,6 +9,7 @@ import numpy as np
 
 from hydroqr._core.ensembles.members import DEPENDENCE_SHAPE
 from hydroqr._core.ensembles.tails import PARAMETERS, SIDES
+from hydroqr._core.linalg import interpolation_weights
 from hydroqr._core.losses import kernel_named
 from hydroqr._core.messages import counted
 from hydroqr._core.remarks import Flag, Remark
@@ -304,7 +305,7 @@ class Forecaster(Method):
         """Each day's own at its middle, and a straight line between them."""
         points = len(self.grid)
         middles, steps = (np.arange(self.n_days) + 0.5) * points, self.layout.horizon.leads - 0.5
-        between = np.array([np.interp(steps, middles, peak) for peak in np.eye(self.n_days)])
+        between = interpolation_weights(steps, middles)
         factor, margin = (fitted["curve_widening"] @ between)[(origins % points > 0).astype(int)].transpose(1, 2, 0, 3)
         return factor, margin
 

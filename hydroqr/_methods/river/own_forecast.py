@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hydroqr._core.linalg import interpolation_weights
 from hydroqr._core.types import Floats, Ints
 from hydroqr._hydrology.recession import KNOTS
 from hydroqr._methods.river.layout import Layout, batches
@@ -49,7 +50,7 @@ class MedianFromHistory:
         # The forecast is smooth enough to be made at every second hour of a long horizon.
         every = steps_in(2 if steps > points * period_days(points) else 1, points)
         made = np.unique(np.append(np.arange(1, steps, every), steps))
-        between = np.array([np.interp(np.arange(1, steps + 1), made, peak) for peak in np.eye(len(made))])
+        between = interpolation_weights(np.arange(1, steps + 1), made)
         factor, coefficients = layout.growth({"growth": growth}, made), median.reshape(1, layout.width, -1)
         ahead = np.full((len(origins), steps), np.nan)
         ready = np.flatnonzero(has_history(record.response, origins, layout.terms[0].longest_gap))

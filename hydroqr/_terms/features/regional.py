@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
+from hydroqr._core.linalg import interpolation_weights
 from hydroqr._core.types import Floats
 from hydroqr._terms.blocks import NamedBlock
 from hydroqr._terms.kinds.rain import RainTerm, RainView
@@ -34,7 +35,7 @@ class RegionalGuide(NamedBlock, kind="regional guide"):
         return True
 
     def prior(self, tau: float) -> Floats:
-        return np.array([np.interp(ndtri(tau), ndtri(self._levels), peak) for peak in np.eye(len(self.features))])
+        return interpolation_weights(ndtri(tau), ndtri(self._levels))
 
     @property
     def _levels(self) -> Floats:

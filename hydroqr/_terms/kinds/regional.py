@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hydroqr._core.levels import at_levels, of_mixture
+from hydroqr._core.linalg import interpolation_weights
 from hydroqr._core.recipes import Ingredient
 from hydroqr._core.types import FitError, Floats, Ints
 from hydroqr._hydrology.regional.inputs import Traits
@@ -106,7 +107,7 @@ class RegionalSite:
             roots[:, :, rows] = [run.forecast(days, member[rows], warmth[rows]) ** 0.5 for member in members]
         roots = at_levels(of_mixture(roots, known), known, taus).clip(min=0)
         middles = (np.arange(roots.shape[-1]) + 0.5) * points
-        between = np.array([np.interp(np.arange(steps) + 0.5, middles, peak) for peak in np.eye(len(middles))])
+        between = interpolation_weights(np.arange(steps) + 0.5, middles)
         return (roots @ between) ** 2 + traits[-1]
 
     def _ahead(self, source: Source | None, origins: Ints, issued: Ints, steps: int) -> Floats:

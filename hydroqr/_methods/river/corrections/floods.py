@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import ndtri
 
+from hydroqr._core.linalg import interpolation_weights
 from hydroqr._core.types import Floats, Ints
 from hydroqr._methods.base import Axis, Field, Fitted
 from hydroqr._methods.river.corrections.basic import Correction, Draft
@@ -164,4 +165,4 @@ def _flood_error(hydrograph: Floats, observed: Floats, scales: Scales) -> Floats
 
 def _between(horizon: Horizon, leads: Ints) -> Floats:
     """(lead, trained lead): a straight line between the leads that were trained."""
-    return np.array([np.interp(leads, horizon.trained, peak) for peak in np.eye(len(horizon.trained))]).T
+    return interpolation_weights(leads, horizon.trained).T

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
+from hydroqr._core.linalg import interpolation_weights
 from hydroqr._core.messages import counted
 from hydroqr._core.remarks import Flag, Remark
 from hydroqr._core.types import Floats
@@ -148,7 +149,7 @@ class Completion:
 
     def _middle(self, quantiles: Floats) -> Floats:
         """The median of (quantile, step) values, or the quantile nearest to it."""
-        weights = [np.interp(0, ndtri(self.issuer.taus), peak) for peak in np.eye(len(quantiles))]
+        weights = interpolation_weights(0, ndtri(self.issuer.taus))
         return weights @ np.sort(quantiles, axis=0)
 
     def _widened(self, quantiles: Floats, below: Floats, above: Floats) -> Floats:
@@ -159,9 +160,9 @@ class Completion:
         return middle + np.sign(scores) * np.hypot(np.sort(quantiles, axis=0) - middle, added)
 
     def _remarks(self, term: Term) -> list[Remark]:
-        lacks = [self._lack(source) for source in term.sources if source.name in fills(term, self._need, LIKELY)]
-        if reach([term], self.record, np.array([self.origin]), self.steps)[0] == self.steps:
-            lacks = []
+        is_short = reach([term], self.record, np.array([self.origin]), self.steps)[0] < self.steps
+        filled = fills(term, self._need, LIKELY) if is_short else {}
+        lacks = [self._lack(source) for source in term.sources if source.name in filled]
         if term.archive in self._broken_archives:
             name = next(source.variable for source in term.sources if source.name == term.archive)
             lacks.append(f"the latest issue of {name!r} lacks its first hours")
